@@ -1,0 +1,150 @@
+"""Scenario files: TOML, as in examples/scenario.toml. docs/scenarios.md lists the keys."""
+
+import codecs
+import tomllib
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ipr import _checks
+from ipr.scenario import Scenario
+
+MAX_BYTES = 1_000_000
+FORMAT = 1
+
+_TABLES = {
+    "transmitter": ["name", "position_km", "carrier_hz"],
+    "receiver": ["name", "position_km"],
+    "target": ["position_km", "velocity_m_s"],
+    "scatterer": ["position_km"],
+    "noise": ["variance", "imbalance_db"],
+    "links": ["model", "direct_db", "target_db", "multipath_db"],
+}
+_FOR_RECORDINGS = ["recording", "search"]  # read and checked by `ipr detect`
+
+
+def load_scenario(path: str | Path) -> Scenario:
+    """Read a scenario file. L and the average DNR, SNR and MNR keep their defaults: use `replace`."""
+    document = read_toml(path)
+    try:
+        return _scenario(document)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """Parse TOML in UTF-8 or UTF-16, with any line ending. Keys come back in lower case."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ValueError(
+            f"Cannot read the scenario file {Path(path).absolute()}: {error.strerror}. Check the path."
+        ) from None
+    if len(raw) > MAX_BYTES:
+        raise ValueError(f"{path} is over the limit of {MAX_BYTES:,} bytes. Is it a scenario file?")
+    try:
+        text = raw.decode(_encoding(raw)).replace("\r\n", "\n").replace("\r", "\n")
+        return _lower_keys(tomllib.loads(text))
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise ValueError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid TOML: {error}. Compare it with the example file.") from None
+
+
+def check_keys(table: dict[str, Any], allowed: Iterable[str], where: str) -> None:
+    """Refuse a key that is not allowed, and suggest the nearest."""
+    options = list(allowed)
+    for key in table:
+        _checks.choice(f"key in {where}:", key, options)
+
+
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in raw[:2]:  # TOML starts with an ASCII character
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def _lower_keys(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table: dict[str, Any] = {}
+    for key, item in value.items():
+        if key.strip().lower() in table:
+            raise ValueError(f"the key {key!r} stands twice, in different letter case")
+        table[key.strip().lower()] = _lower_keys(item)
+    return table
+
+
+def _table(value: Any, kind: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"{kind} must be a single table, headed [{kind}].")
+    check_keys(value, _TABLES[kind], f"[{kind}]")
+    for key, item in value.items():
+        if key not in ("name", "model"):
+            _check_numbers(f"{key} in [{kind}]", item)
+    return value
+
+
+def _check_numbers(name: str, value: Any) -> None:
+    if isinstance(value, list):
+        for item in value:
+            _check_numbers(name, item)
+    else:
+        _checks.number(name, value)
+
+
+def _sites(document: dict[str, Any], kind: str) -> list[dict[str, Any]]:
+    sites = document.get(kind)
+    if not isinstance(sites, list) or not sites:
+        raise ValueError(f"Give each {kind} its own table, headed [[{kind}]].")
+    return [_table(site, kind) for site in sites]
+
+
+def _position(table: dict[str, Any], kind: str) -> list[float]:
+    position = table.get("position_km")
+    if not isinstance(position, list) or len(position) not in (2, 3):
+        raise ValueError(f"[{kind}] needs position_km = [x, y] or [x, y, z].")
+    return [1e3 * _checks.number(f"position_km in [{kind}]", value) for value in position]
+
+
+def _names(sites: list[dict[str, Any]], prefix: str) -> list[str]:
+    names = (str(site.get("name", f"{prefix}{index}")) for index, site in enumerate(sites, 1))
+    return [unicodedata.normalize("NFC", name.strip()) for name in names]
+
+
+def _scenario(document: dict[str, Any]) -> Scenario:
+    if document.get("format", FORMAT) != FORMAT:
+        raise ValueError(
+            f"This version of ipr reads format {FORMAT}, not {document['format']!r}. Upgrade ipr."
+        )
+    check_keys(document, ["format", "sample_rate_hz", *_TABLES, *_FOR_RECORDINGS], "the file")
+    transmitters, receivers = _sites(document, "transmitter"), _sites(document, "receiver")
+    target, scatterer, noise, links = (
+        _table(document.get(kind, {}), kind) for kind in ("target", "scatterer", "noise", "links")
+    )
+    return Scenario(
+        transmitters=[_position(site, "transmitter") for site in transmitters],
+        receivers=[_position(site, "receiver") for site in receivers],
+        transmitter_names=_names(transmitters, "Tx"),
+        receiver_names=_names(receivers, "Rx"),
+        carriers_hz=[site.get("carrier_hz", Scenario.carriers_hz) for site in transmitters],
+        sample_rate_hz=document.get("sample_rate_hz", Scenario.sample_rate_hz),
+        target=_position(target, "target"),
+        velocity=target.get("velocity_m_s"),
+        scatterer=_position(scatterer, "scatterer") if scatterer else None,
+        noise_variance=noise.get("variance", Scenario.noise_variance),
+        imbalance_db=noise.get("imbalance_db", Scenario.imbalance_db),
+        links=links.get("model", Scenario.links),
+        direct_links_db=links.get("direct_db"),
+        target_links_db=links.get("target_db"),
+        multipath_links_db=links.get("multipath_db"),
+    )
