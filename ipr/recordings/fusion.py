@@ -1,0 +1,121 @@
+"""Add the links' surfaces over position and velocity, and pick the targets out one by one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipr.recordings import sidelobes
+from ipr.recordings.ambiguity import Grid
+from ipr.recordings.blocks import Blocks
+from ipr.recordings.region import Lattice, accumulate
+from ipr.scenario import Scenario
+
+MAX_TARGETS = 32
+_BATCH_CELLS = 1 << 19
+_REMOVAL_MARGIN = 1.25
+
+
+@dataclass
+class LinkSurface:
+    """One link's `cfar` statistic over delay and Doppler, from which targets are erased as they are found."""
+
+    transmitter: int
+    receiver: int
+    blocks: Blocks
+    grid: Grid
+    table: NDArray[np.float32]  # (delay, Doppler)
+    direct_delay: float  # samples by which the direct path follows the waveform estimate
+
+    def locate(self, scenario: Scenario, positions: NDArray) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Each position's delay cell, and its Doppler cells per m/s along each coordinate."""
+        link = (..., self.transmitter, self.receiver)
+        rate = scenario.sample_rate_hz
+        delays = (scenario.echo_delays(positions) - scenario.direct_delays())[link] * rate + self.direct_delay
+        columns = np.clip(np.rint(delays * self.grid.per_sample), 0, len(self.table) - 1).astype(np.int64)
+        with np.errstate(invalid="ignore"):  # a position on a site has no Doppler shift
+            slopes = scenario.dopplers(positions[:, None], np.eye(positions.shape[1]))[link]
+        return columns, np.nan_to_num(slopes) / (rate * self.grid.doppler_step)
+
+    def cell(self, scenario: Scenario, position: NDArray, velocity: NDArray) -> tuple[int, int]:
+        """Where a target falls in `table`."""
+        columns, slopes = self.locate(scenario, position[None])
+        return int(columns[0]), int(
+            np.clip(np.rint(slopes[0] @ velocity) + self.grid.side, 0, 2 * self.grid.side)
+        )
+
+    @cached_property
+    def _sidelobes(self) -> sidelobes.Sidelobes:
+        return sidelobes.measure(self.blocks, self.grid)
+
+    def erase(self, column: int, row: int) -> None:
+        """Take the echo at a cell out of the surface, with all that it can have put in other cells."""
+        reach = self._sidelobes.width
+        first_column, first_row = max(0, column - reach), max(0, row - 3)
+        around = self.table[first_column : column + reach + 1, first_row : row + 4]
+        top = np.unravel_index(around.argmax(), around.shape)
+        columns = np.arange(self.table.shape[0])[:, None] - (first_column + top[0])
+        rows = np.arange(self.table.shape[1]) - (first_row + top[1])
+        leak = _REMOVAL_MARGIN * np.sqrt(around.max()) * self._sidelobes.share(rows, columns)
+        self.table = np.square(np.maximum(np.sqrt(self.table) - leak, 0), dtype=np.float32)
+        self.table[column, row] = 0
+
+
+@dataclass(frozen=True)
+class Target:
+    """A cell over the threshold."""
+
+    position: NDArray[np.float64]
+    velocity: NDArray[np.float64]
+    statistic: float
+    by_link: NDArray[np.float64]
+
+
+def search(
+    surfaces: list[LinkSurface], scenario: Scenario, lattice: Lattice, threshold: float
+) -> tuple[NDArray[np.float32], list[Target]]:
+    """Each position's largest statistic over the velocities, and the targets, strongest first.
+
+    One strong echo lifts every cell on its link's ellipse. So each target is erased from all the surfaces
+    before the next is sought, and only positions that were over the threshold need another look.
+    """
+    positions = lattice.positions
+    first, velocity = _best_velocities(surfaces, scenario, positions, lattice.velocities)
+    best, targets = first, list[Target]()
+    while len(targets) < MAX_TARGETS and best.max() > threshold:
+        top = int(best.argmax())
+        state = positions[top], lattice.velocities[velocity[top]]
+        cells = [link.cell(scenario, *state) for link in surfaces]
+        by_link = np.array(
+            [link.table[cell] for link, cell in zip(surfaces, cells, strict=True)], dtype=float
+        )
+        targets.append(Target(*state, float(best[top]), by_link))
+        for link, cell in zip(surfaces, cells, strict=True):
+            link.erase(*cell)
+        positions = positions[best > threshold]
+        best, velocity = _best_velocities(surfaces, scenario, positions, lattice.velocities)
+    return first, targets
+
+
+def _best_velocities(
+    surfaces: list[LinkSurface], scenario: Scenario, positions: NDArray, velocities: NDArray
+) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    coordinates = positions.shape[1]
+    by_axis = np.zeros((3, len(velocities)), np.float32)
+    by_axis[:coordinates] = velocities.T
+    best, where = np.empty(len(positions), np.float32), np.empty(len(positions), np.int64)
+    step = max(1, _BATCH_CELLS // len(velocities))
+    group = step * max(1, 1024 // step)  # positions whose geometry is worked out together
+    for start in range(0, len(positions), group):
+        exact = (link.locate(scenario, positions[start : start + group]) for link in surfaces)
+        located = [(c, np.pad(s, ((0, 0), (0, 3 - coordinates))).astype(np.float32)) for c, s in exact]
+        for first in range(0, len(located[0][0]), step):
+            part = slice(first, first + step)
+            totals = np.zeros((len(located[0][0][part]), len(velocities)), np.float32)
+            for link, (columns, slopes) in zip(surfaces, located, strict=True):
+                accumulate(totals, link.table, columns[part], slopes[part], by_axis)
+            done = slice(start + first, start + first + len(totals))
+            where[done] = totals.argmax(axis=1)
+            best[done] = totals[np.arange(len(totals)), where[done]]
+    return best, where

@@ -1,0 +1,134 @@
+"""Divide a recording into intervals, size their grid, and take one interval from samples to a map."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ipr.recordings import interference
+from ipr.recordings.alignment import Stretch
+from ipr.recordings.ambiguity import Grid
+from ipr.recordings.blocks import energy, split
+from ipr.recordings.clutter import GUARD_TAPS, Canceller, canceller
+from ipr.recordings.recording import Samples
+
+MAX_CELLS = 1 << 24
+MAX_INTERVAL = 1 << 24
+MAX_DELAY = 1 << 16
+MAX_CLUTTER_DELAY = 4096
+SINGLE_INTERVAL = 1 << 21  # a recording up to this long is one interval by default
+DEFAULT_INTERVAL = 1 << 20
+_DEFAULT_CLUTTER_DELAYS = (64, 1024)
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How far from the direct path, in samples, the map and the canceller look."""
+
+    max_delay: int
+    clutter_delay: int
+
+    @classmethod
+    def checked(cls, max_delay: int, clutter_delay: int | None) -> "Reach":
+        """By default clutter is cancelled over the delays that are searched, and a little further."""
+        if max_delay > MAX_DELAY:
+            raise ValueError(f"The largest delay, {max_delay:,} samples, is over the limit of {MAX_DELAY:,}.")
+        if clutter_delay is None:
+            clutter_delay = int(np.clip(max_delay, *_DEFAULT_CLUTTER_DELAYS)) + GUARD_TAPS
+        if clutter_delay > MAX_CLUTTER_DELAY:
+            raise ValueError(f"clutter_delay is over the limit of {MAX_CLUTTER_DELAY:,} samples.")
+        return cls(max_delay, clutter_delay)
+
+    @property
+    def lead(self) -> int:
+        """Reference samples needed after an interval."""
+        return GUARD_TAPS
+
+    @property
+    def lag(self) -> int:
+        """Reference samples needed before an interval."""
+        return max(self.max_delay, self.clutter_delay)
+
+    @property
+    def shortest(self) -> int:
+        """The shortest interval worth searching: the canceller's taps must be few beside its samples."""
+        return max(2048, 8 * (self.lead + self.clutter_delay), 2 * self.max_delay)
+
+
+def divide(stretches: list[Stretch], reach: Reach, length: int | None) -> list[Stretch]:
+    """Intervals of `length` samples, or equal ones of a default length, less the margins they need.
+
+    A remainder that is too short to search alone joins the interval before it.
+    """
+    if length is not None and not reach.shortest <= length <= MAX_INTERVAL:
+        raise ValueError(
+            f"An interval of {length:,} samples is outside the limits, which for these delays are "
+            f"{reach.shortest:,} to {MAX_INTERVAL:,}. Change the interval (--interval)."
+        )
+    whole = sum(stretch.stop - stretch.start for stretch in stretches) <= SINGLE_INTERVAL
+    intervals = []
+    for stretch in stretches:
+        start, stop = stretch.start + reach.lag, stretch.stop - reach.lead
+        if stop - start < reach.shortest:
+            continue
+        if length is None:
+            parts = 1 if whole else -(-(stop - start) // DEFAULT_INTERVAL)
+            edges = np.linspace(start, stop, parts + 1).astype(int).tolist()
+        else:
+            edges = [*range(start, stop - reach.shortest + 1, length), stop]
+        intervals += [Stretch(a, b, stretch.offset) for a, b in pairwise(edges)]
+    if not intervals:
+        longest = max(stretch.stop - stretch.start for stretch in stretches)
+        raise ValueError(
+            f"The channels have only {longest:,} samples in common, and these delays need "
+            f"{reach.shortest + reach.lead + reach.lag:,}. Record for longer, "
+            "search fewer delays, or check the offset."
+        )
+    return intervals
+
+
+def checked_grid(
+    max_delay: int, max_doppler: float, samples: int, per_sample: int = 1, per_bin: int = 2
+) -> Grid:
+    """A grid with `per_bin` Doppler cells to the resolution. `max_doppler` is in cycles per sample."""
+    step = 1 / (per_bin * samples)
+    grid = Grid(max_delay, step, int(np.ceil(max_doppler / step - 1e-9)), per_sample)
+    rows, columns = grid.shape
+    if rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"A map of {columns:,} delays by {rows:,} Doppler shifts has {rows * columns:,} cells, "
+            f"and the limit is {MAX_CELLS:,}. Search fewer delays or Doppler shifts, "
+            "or shorten the interval (--interval)."
+        )
+    return grid
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """An interval's surveillance channel without its clutter and narrowband interference."""
+
+    cancel: Canceller
+    residual: Samples
+    cancelled_db: float
+    whitening_gain_db: float
+
+
+def clean(
+    reference: Samples, surveillance: Samples, reach: Reach, max_doppler: float, whiten: bool
+) -> Cleaned:
+    """Cancel the clutter. Both channels have zero mean, and the reference has the margins of `reach`."""
+
+    def cancelled(reference: Samples, surveillance: Samples) -> tuple[Canceller, Samples]:
+        cancel = canceller(split(reference, reach.lead, reach.lag, max_doppler), reach.clutter_delay)
+        return cancel, cancel(surveillance)
+
+    cancel, residual = cancelled(reference, surveillance)
+    cancelled_db = float(10 * np.log10(energy(surveillance) / max(energy(residual), 1e-30)))
+    excision = interference.excision_filter(cancel.blocks.delayed(0), residual) if whiten else None
+    if excision is None:
+        return Cleaned(cancel, residual, cancelled_db, 0.0)
+    taps, gain_db = excision
+    cancel, residual = cancelled(
+        interference.filtered(reference, taps), interference.filtered(surveillance, taps)
+    )
+    return Cleaned(cancel, residual, cancelled_db, gain_db)

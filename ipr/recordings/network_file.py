@@ -1,0 +1,101 @@
+"""The [[recording]] and [search] tables of a scenario file. docs/recording-networks.md lists their keys."""
+
+import unicodedata
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ipr import _checks
+from ipr.recordings.files import common_rate, open_pair
+from ipr.recordings.recording import Recording
+from ipr.recordings.references import Link
+from ipr.recordings.region import Region
+from ipr.scenario import Scenario
+from ipr.scenario_file import _scenario, check_keys, read_toml
+
+_READING_KEYS = ("format", "channels", "reference_channel", "surveillance_channel", "check_format")
+_RECORDING_KEYS = ("transmitter", "receiver", "file", "reference", "surveillance", "offset", "clock_offset")
+_SEARCH_KEYS = ("position_km", "velocity_m_s", "position_step_km", "velocity_step_m_s")
+
+
+def load_network(path: str | PathLike[str]) -> tuple[Scenario, list[Link], Region]:
+    """Read a scenario file that names its recordings: the first three arguments of `detect_network`.
+
+    The recordings' paths count from the folder of the file. It needs no [target].
+    """
+    path = Path(path).expanduser()
+    document = read_toml(path)
+    try:
+        region = _region(document.get("search"))
+        tables = document.get("recording")
+        if not isinstance(tables, list) or not tables or not all(isinstance(table, dict) for table in tables):
+            raise ValueError("Give each link its own table, headed [[recording]].")
+        # The search ignores the target, but a scenario has one: put it where no site is likely to be.
+        document.setdefault("target", {"position_km": [high / 1e3 + 1e-7 for _, high in region.position]})
+        sites = document.get("transmitter")
+        if isinstance(sites, list) and all(isinstance(site, dict) for site in sites):
+            if any("carrier_hz" not in site for site in sites):
+                raise ValueError(
+                    "Each [[transmitter]] needs its carrier_hz, which turns Doppler into velocity."
+                )
+            if any(np.size(site.get("position_km")) not in (1, len(region.position)) for site in sites):
+                raise ValueError(
+                    "position_km in [search] needs a range for each coordinate that the sites have."
+                )
+        scenario = _scenario(document)
+        links = [_link(table, path.parent) for table in tables]
+        channels = [item for link in links for item in (link.reference, link.surveillance)]
+        rate = common_rate(
+            [item for item in channels if isinstance(item, Recording)],
+            document.get("sample_rate_hz"),
+            "sample_rate_hz",
+        )
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return scenario.replace(sample_rate_hz=rate), links, region
+
+
+def _region(table: Any) -> Region:
+    if not isinstance(table, dict):
+        raise ValueError("Say where to look in one table headed [search], with position_km and velocity_m_s.")
+    check_keys(table, _SEARCH_KEYS, "[search]")
+    in_km = Region(
+        table.get("position_km"),
+        table.get("velocity_m_s"),
+        position_step=table.get("position_step_km"),
+        velocity_step=table.get("velocity_step_m_s"),
+    )
+    step = in_km.position_step and 1e3 * in_km.position_step
+    return Region(
+        1e3 * np.array(in_km.position), in_km.velocity, position_step=step, velocity_step=in_km.velocity_step
+    )
+
+
+def _link(table: dict[str, Any], folder: Path) -> Link:
+    check_keys(table, _RECORDING_KEYS + _READING_KEYS, "[[recording]]")
+    if "transmitter" not in table or "receiver" not in table:
+        raise ValueError("Each [[recording]] needs the names of its transmitter and its receiver.")
+    given = [key for key in ("file", "reference", "surveillance") if key in table]
+    if given not in (["file"], ["reference", "surveillance"]):
+        raise ValueError(
+            "Each [[recording]] needs either file, with both channels, or reference and surveillance."
+        )
+    paths = []
+    for key in given:
+        if not isinstance(table[key], str):
+            raise ValueError(f"{key} in [[recording]] must be a path in quotes, not {table[key]!r}.")
+        paths.append(folder / Path(table[key].strip().replace("\\", "/")).expanduser())
+    if not isinstance(table.get("check_format", True), bool):
+        raise ValueError("check_format in [[recording]] must be true or false, without quotes.")
+    pair = open_pair(*paths, **{key: table[key] for key in _READING_KEYS if key in table})
+    names = (unicodedata.normalize("NFC", str(table[key]).strip()) for key in ("transmitter", "receiver"))
+    clock = table.get("clock_offset")
+    return Link(
+        next(names),
+        next(names),
+        *pair,
+        offset=table.get("offset"),
+        clock_offset=None if clock is None else _checks.number("clock_offset", clock),
+    )

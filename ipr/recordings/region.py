@@ -1,0 +1,143 @@
+"""The positions and velocities that a network searches, and the search itself."""
+
+import itertools
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import speed_of_light
+
+from ipr import _checks
+from ipr.scenario import Scenario
+
+MAX_POINTS = 1 << 22  # positions, and velocities
+MAX_CELLS = 5 * 10**9  # their product
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box of positions (m) and one of velocities (m/s).
+
+    Each has an entry per coordinate: (lowest, highest), or one number to hold that coordinate fixed.
+    By default the steps are half of the finest resolution that a link can have.
+    """
+
+    position: Any
+    velocity: Any
+    _: KW_ONLY
+    position_step: float | None = None
+    velocity_step: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("position", "velocity"):
+            object.__setattr__(self, name, _box(name, getattr(self, name)))
+            step = getattr(self, f"{name}_step")
+            if step is not None and not _checks.number(f"the {name} step", step) > 0:
+                raise ValueError(f"The {name} step must be positive, not {step}.")
+
+
+def _box(name: str, ranges: Any) -> tuple[tuple[float, float], ...]:
+    sequence = list | tuple | np.ndarray
+    if not isinstance(ranges, sequence) or len(ranges) not in (2, 3):
+        raise ValueError(f"The {name} to search needs [lowest, highest] for each of 2 or 3 coordinates.")
+    box = []
+    for entry in ranges:
+        ends = [
+            _checks.number(f"the {name} to search", end, -1e12, 1e12)
+            for end in (entry if isinstance(entry, sequence) else [entry] * 2)
+        ]
+        if len(ends) != 2 or ends[0] > ends[1]:
+            raise ValueError(f"Each range of the {name} to search must be [lowest, highest], not {entry}.")
+        box.append((ends[0], ends[1]))
+    return tuple(box)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The points of a region."""
+
+    axes: tuple[NDArray[np.float64], ...]
+    positions: NDArray[np.float64]  # (points, coordinates)
+    velocities: NDArray[np.float64]
+
+    @property
+    def cells(self) -> int:
+        """Pairs of position and velocity."""
+        return len(self.positions) * len(self.velocities)
+
+
+def lattice(region: Region, scenario: Scenario, samples: int) -> Lattice:
+    """Lay out the points for intervals of `samples`, or refuse if they are too many."""
+    rate = scenario.sample_rate_hz
+    steps = (
+        region.position_step or speed_of_light / (4 * rate),
+        region.velocity_step or speed_of_light / max(scenario.carriers_hz) * rate / (4 * samples),
+    )
+    boxes = region.position, region.velocity
+    counts = [
+        [math.ceil(min((high - low) / step, 1e15) - 1e-9) + 1 for low, high in box]
+        for box, step in zip(boxes, steps, strict=True)
+    ]
+    positions, velocities = map(math.prod, counts)
+    if max(positions, velocities) > MAX_POINTS or positions * velocities > MAX_CELLS:
+        raise ValueError(
+            f"The search has {positions:,} positions and {velocities:,} velocities. The limits are "
+            f"{MAX_POINTS:,} of each and {MAX_CELLS:,} pairs. Search a smaller region, take larger steps, "
+            "or shorten the interval (--interval)."
+        )
+    axes = [
+        tuple(np.linspace(low, high, count) for (low, high), count in zip(box, along, strict=True))
+        for box, along in zip(boxes, counts, strict=True)
+    ]
+    points = (np.stack(np.meshgrid(*each, indexing="ij"), axis=-1).reshape(-1, len(each)) for each in axes)
+    return Lattice(axes[0], *points)
+
+
+def extent(region: Region, scenario: Scenario) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each link's largest delay in samples, and each transmitter's largest Doppler in cycles per sample."""
+    coordinates = len(scenario.transmitters[0])
+    if len(region.position) != coordinates or len(region.velocity) != coordinates:
+        raise ValueError(f"The sites have {coordinates} coordinates, so the region to search needs as many.")
+    corners = np.array(list(itertools.product(*region.position)))  # a convex function peaks at a corner
+    delays = (scenario.echo_delays(corners).max(axis=0) - scenario.direct_delays()) * scenario.sample_rate_hz
+    speed = np.linalg.norm(np.abs(region.velocity).max(axis=1))
+    dopplers = 2 * speed * np.array(scenario.carriers_hz) / speed_of_light / scenario.sample_rate_hz
+    if dopplers.max() > 0.5:
+        raise ValueError(
+            f"A speed of {speed:g} m/s gives Doppler shifts over the limit of half the sample rate."
+        )
+    return delays, dopplers
+
+
+@numba.njit(cache=True, nogil=True)
+def accumulate(
+    totals: NDArray[np.float32],
+    table: NDArray[np.float32],
+    columns: NDArray[np.int64],
+    slopes: NDArray[np.float32],
+    velocities: NDArray[np.float32],
+) -> None:
+    """Add one link's statistic to `totals`, (positions, velocities).
+
+    `table` is (delay, Doppler) with zero Doppler in the middle. A position looks in its row of `columns`, and
+    its `slopes` turn a velocity, given as (3, velocities), into Doppler cells.
+    """
+    middle = np.float32(table.shape[1] // 2 + 0.5)
+    last = np.float32(table.shape[1] - 1)
+    cells = np.empty(velocities.shape[1], np.uint32)
+    for position in range(len(totals)):
+        row, total = table[columns[position]], totals[position]
+        along_x, along_y, along_z = slopes[position, 0], slopes[position, 1], slopes[position, 2]
+        for index in range(len(cells)):
+            cell = (
+                middle
+                + along_x * velocities[0, index]
+                + along_y * velocities[1, index]
+                + along_z * velocities[2, index]
+            )
+            cells[index] = np.int32(min(max(cell, np.float32(0)), last))
+        for index in range(len(cells)):
+            total[index] += row[cells[index]]

@@ -1,0 +1,58 @@
+"""How much of an echo appears in other cells: its sidelobes, and the ambiguities of the waveform."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ipr.recordings.ambiguity import Grid, surface
+from ipr.recordings.blocks import Blocks
+
+# A cell of the reference's own ambiguity surface with this statistic is structure, not the random pedestal.
+_STRUCTURE = 16.0
+# Noise in the reference dilutes the ambiguities measured on it, by half at a DNR of 0 dB.
+_AMBIGUITY_MARGIN = 2.0
+
+Cells = NDArray[np.int64] | int
+
+
+@dataclass(frozen=True)
+class Sidelobes:
+    """Upper bounds on an echo's amplitude away from its peak, as a share of the peak's.
+
+    Both tables have Doppler offsets from -2 side to 2 side as rows, and delay offsets from 0 as columns.
+    """
+
+    lobes: NDArray[np.float32]  # the main lobe and its skirts
+    ambiguities: NDArray[np.float32]  # separate peaks at other delays, such as those of a cyclic prefix
+    width: int  # delay cells from the peak to where the main lobe has halved
+
+    def share(self, rows: Cells, columns: Cells, lobes: float = 1.0) -> NDArray[np.float32]:
+        """The bound at these offsets from the peak, with the main lobe and skirts scaled by `lobes`."""
+        index = len(self.lobes) // 2 + np.where(np.less(columns, 0), np.negative(rows), rows), np.abs(columns)
+        return np.maximum(lobes * self.lobes[index], self.ambiguities[index])
+
+
+def measure(blocks: Blocks, grid: Grid) -> Sidelobes:
+    """Measure the bounds on the reference's own ambiguity surface."""
+    own = surface(blocks, blocks.delayed(0), replace(grid, side=2 * grid.side))
+    centre = 2 * grid.side
+    amplitude = np.sqrt(own.coherence)
+    # Measured on itself, a waveform's peak counts towards the noise, which doubles it at most.
+    amplitude[own.coherence * own.effective_samples[:, None] < _STRUCTURE / 2] = 0
+    halved = np.flatnonzero(amplitude[centre] < 0.5)
+    width = max(int(halved[0]) if len(halved) else grid.shape[1], grid.per_sample)
+
+    bound = ndimage.maximum_filter(amplitude, 3)  # the echo may lie anywhere between two cells
+    # An echo between two samples has skirts like a sinc's, which a surface with its peak on a sample hides.
+    delay = np.arange(grid.shape[1]) / grid.per_sample
+    skirt = 1 / np.maximum(1, 2 * delay - 1)
+    doppler = np.abs(np.arange(-centre, centre + 1)) * grid.doppler_step * blocks.samples
+    along_doppler = np.maximum(bound[:, 0], 1 / np.maximum(1, np.pi * (doppler - 0.75)))
+    lobes = np.outer(along_doppler, skirt).astype(np.float32)
+
+    near = 3 * width + 1
+    lobes[:, :near] = np.maximum(lobes[:, :near], bound[:, :near])
+    bound[:, :near] = 0
+    return Sidelobes(lobes, np.minimum(1, _AMBIGUITY_MARGIN * bound), width)

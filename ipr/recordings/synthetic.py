@@ -1,0 +1,90 @@
+"""Simulated recordings with known targets, for trying the detector out and for testing it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from ipr import _checks
+from ipr.recordings.references import Link
+from ipr.scenario import Scenario
+from ipr.signals import complex_noise, delay_doppler, receive
+
+
+class Echo(NamedTuple):
+    """A path into the surveillance channel. Clutter has no Doppler shift; the direct path, no delay."""
+
+    delay_samples: float
+    doppler_hz: float
+    snr_db: float  # per sample, over the whole band
+
+
+def ofdm(
+    samples: int, *, carriers: int = 256, pilot_spacing: int = 12, seed: int = 0
+) -> NDArray[np.complex128]:
+    """A unit-power QPSK OFDM signal that fills 80% of the band.
+
+    Its cyclic prefix, a quarter of a symbol, and its fixed, boosted pilots give it the usual ambiguities: at
+    `carriers` samples of delay, and near multiples of `carriers / pilot_spacing`.
+    """
+    samples, carriers = _checks.count("samples", samples), _checks.count("carriers", carriers, 16)
+    rng = np.random.default_rng(_checks.count("seed", seed, 0))
+    prefix = carriers // 4
+    used = np.arange(-int(0.4 * carriers), int(0.4 * carriers) + 1)
+    used = used[used != 0]
+    pilots = used[used % _checks.count("pilot_spacing", pilot_spacing) == 0]
+    symbols = np.zeros((samples // (carriers + prefix) + 1, carriers), complex)
+    symbols[:, used] = np.exp(0.5j * np.pi * (rng.integers(4, size=(len(symbols), len(used))) + 0.5))
+    symbols[:, pilots] = 4 / 3 * rng.choice([-1, 1], len(pilots))
+    bodies = fft.ifft(symbols)
+    signal = np.hstack([bodies[:, -prefix:], bodies]).reshape(-1)[:samples]
+    # A transmitter's mask removes the splatter of the symbol edges.
+    signal = fft.ifft(fft.fft(signal) * np.clip((0.45 - np.abs(fft.fftfreq(samples))) / 0.04, 0, 1))
+    return signal / np.sqrt(np.mean(np.abs(signal) ** 2))
+
+
+def scene(
+    waveform: ArrayLike, echoes: Sequence[Echo], sample_rate_hz: float, *, dnr_db: float = 60.0, seed: int = 0
+) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
+    """Reference and surveillance channels with white noise of unit power, lit by any waveform.
+
+    `dnr_db` is the reference channel's. Delays are circular, and each echo gets a random phase.
+    """
+    rate = _checks.number("sample_rate_hz", sample_rate_hz, 1e-9)
+    rng = np.random.default_rng(np.random.SeedSequence(_checks.count("seed", seed, 0)).spawn(1)[0])
+    sent = np.asarray(waveform, dtype=complex)
+    if sent.ndim != 1 or not np.any(sent):
+        raise ValueError("waveform must be a vector of complex samples that are not all zero.")
+    sent = sent / np.sqrt(np.mean(np.abs(sent) ** 2))
+    reference = 10 ** (_checks.number("dnr_db", dnr_db) / 20) * sent + complex_noise(sent.shape, rng)
+    surveillance = complex_noise(sent.shape, rng)
+    for delay, doppler_hz, snr_db in echoes:
+        amplitude = 10 ** (snr_db / 20) * np.exp(2j * np.pi * rng.random())
+        surveillance += amplitude * delay_doppler(sent, delay, doppler_hz / rate)
+    return reference.astype(np.complex64), surveillance.astype(np.complex64)
+
+
+def network_scene(
+    scenario: Scenario, *, clock_offsets: Sequence[float] | None = None, seed: int = 0
+) -> list[Link]:
+    """The paper's signal model for a scenario's target, as the links that `detect_network` takes.
+
+    Each channel has `scenario.samples` samples. `clock_offsets` delays all the channels of each receiver by
+    that many samples, circularly. The links do not tell the search what those offsets are.
+    """
+    reference, surveillance = (channels[0] for channels in receive(scenario, seed=seed))
+    if clock_offsets is not None:
+        if np.shape(clock_offsets) != (scenario.nr,):
+            raise ValueError(f"clock_offsets must be {scenario.nr} numbers, one for each receiver.")
+        doppler = scenario.dopplers(scenario.target, scenario.velocity)[..., None] / scenario.sample_rate_hz
+        turning = np.exp(2j * np.pi * doppler * np.arange(scenario.samples))
+        reference = delay_doppler(reference, clock_offsets)
+        # Shift the echo without its Doppler phase, which would otherwise jump where the samples wrap round.
+        surveillance = delay_doppler(surveillance / turning, clock_offsets) * turning
+    return [
+        Link(transmitter, receiver, reference[j, k], surveillance[j, k], offset=0)
+        for j, transmitter in enumerate(scenario.transmitter_names)
+        for k, receiver in enumerate(scenario.receiver_names)
+    ]

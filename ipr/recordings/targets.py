@@ -1,0 +1,106 @@
+"""Turn a range-Doppler map into targets: one detection for each, and none for its sidelobes.
+
+Strong echoes are fitted and subtracted from the samples, strongest first, and the map is made again. That
+removes their sidelobes and the raised floor that would hide weaker targets. A peak that is left counts only
+if it still passes the threshold after allowing for what every stronger echo could have put in its cell.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from ipr.recordings import sidelobes
+from ipr.recordings.ambiguity import Grid, surface
+from ipr.recordings.clutter import Canceller
+from ipr.recordings.echoes import subtract_echo, true_doppler
+from ipr.recordings.recording import Samples
+
+MAX_SUBTRACTIONS = 32
+_STRONG = 100.0  # statistic above which an echo is subtracted
+_LEFT_AFTER_SUBTRACTION = 0.03  # share of its lobes that an echo which fits the model imperfectly may leave
+_SAME_TARGET_RESOLUTIONS = 1.6
+_ALIAS_CHECKS = 64
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A cell of the grid and its statistic."""
+
+    row: int
+    column: int
+    statistic: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The targets of one interval, and two reasons to doubt them."""
+
+    targets: list[Peak]
+    complete: bool  # every strong echo was subtracted
+    unsteady: bool  # the direct path changed during the interval
+
+
+def find_targets(
+    cancel: Canceller, residual: Samples, statistic: NDArray[np.float32], grid: Grid, threshold: float
+) -> Findings:
+    """The targets in `statistic`, the map of `residual`."""
+    blocks = cancel.blocks
+    dopplers, notch = grid.dopplers, grid.notch(blocks.samples)
+    bounds = cache(lambda: sidelobes.measure(blocks, grid))
+    spectrum = cache(lambda: fft.fft(blocks.padded, fft.next_fast_len(len(blocks.padded))))
+    same_rows = _SAME_TARGET_RESOLUTIONS / (grid.doppler_step * blocks.samples)
+    subtracted: list[Peak] = []
+    weak: list[Peak] = []
+
+    def is_new(peak: Peak) -> bool:
+        leak = 0.0
+        for echoes, lobes in ((subtracted, _LEFT_AFTER_SUBTRACTION), (weak, 1.0)):
+            if not echoes:
+                continue
+            rows, columns, strength = map(
+                np.array, zip(*(vars(echo).values() for echo in echoes), strict=True)
+            )
+            offsets = peak.column - columns
+            if np.any((np.abs(peak.row - rows) <= same_rows) & (np.abs(offsets) <= bounds().width)):
+                return False
+            share = bounds().share(peak.row - rows, offsets, lobes)
+            # The canceller takes a share of each echo for clutter, which leaves a copy at zero Doppler.
+            share += bounds().share(rows - grid.side, 0, lobes) * bounds().share(
+                peak.row - grid.side, offsets
+            )
+            leak += float(np.sum(np.square(share) * strength))
+        return np.sqrt(peak.statistic) - np.sqrt(leak) > np.sqrt(threshold)
+
+    targets = []
+    while statistic.max() > max(_STRONG, threshold) and len(subtracted) < MAX_SUBTRACTIONS:
+        row, column = map(int, np.unravel_index(statistic.argmax(), statistic.shape))
+        peak = Peak(row, column, float(statistic[row, column]))
+        doppler = true_doppler(blocks, residual, column, dopplers[row])
+        if doppler == dopplers[row] and not notch[row] and is_new(peak):
+            targets.append(peak)
+        subtracted.append(peak)
+        residual = cancel(subtract_echo(blocks, spectrum(), residual, column, doppler))
+        statistic = surface(blocks, residual, grid).statistic()
+
+    for index, peak in enumerate(_local_maxima(statistic, threshold)):
+        if not is_new(peak):
+            continue
+        weak.append(peak)
+        doppler = dopplers[peak.row]
+        aliased = index < _ALIAS_CHECKS and true_doppler(blocks, residual, peak.column, doppler) != doppler
+        if not aliased and not notch[peak.row]:
+            targets.append(peak)
+    unsteady = any(abs(echo.row - grid.side) <= same_rows and echo.column <= 1 for echo in subtracted)
+    return Findings(targets, bool(statistic.max() <= max(_STRONG, threshold)), unsteady)
+
+
+def _local_maxima(statistic: NDArray[np.float32], threshold: float) -> list[Peak]:
+    """Cells above the threshold and their eight neighbours, strongest first."""
+    if not statistic.max() > threshold:
+        return []
+    rows, columns = np.nonzero((statistic > threshold) & (statistic == ndimage.maximum_filter(statistic, 3)))
+    peaks = [Peak(int(r), int(c), float(statistic[r, c])) for r, c in zip(rows, columns, strict=True)]
+    return sorted(peaks, key=lambda peak: -peak.statistic)
