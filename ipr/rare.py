@@ -1,0 +1,249 @@
+"""Rare false alarms, by subset simulation on the Gram draws.
+
+A small probability is a product of large ones: P(T > t) = P(T > l1) P(T > l2 | T > l1) …. Each factor is
+measured on a population of draws that is held above the level before it, by a Markov chain that leaves the
+noise law unchanged. A pilot run picks the levels. Independent replicates then reuse them, which makes each
+replicate unbiased, and their spread gives the interval. The detector is only ever evaluated, so any will do.
+"""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from ipr import _checks, _kernel, _parallel, engine, wishart
+from ipr.detectors import Detector, Detectors, resolve
+from ipr.scenario import Scenario
+
+REPLICATES = 20
+MAX_RELATIVE_ERROR = 0.25
+"""Above this relative standard error, a result is marked as not converged."""
+
+_SURVIVING = 0.2  # share of a population above the next level
+_CHAIN = 10  # states per chain, all of which join the population
+_ACCEPTANCE = 0.35  # what the pilot tunes the step to
+_LARGEST_POPULATION = 50_000  # bounds memory: a larger budget buys more replicates
+
+
+class ConvergenceWarning(UserWarning):
+    """A rare-event estimate should not be trusted as it stands."""
+
+
+@dataclass(frozen=True)
+class TailEstimate:
+    """A probability or a threshold, with an approximate 95% interval."""
+
+    estimate: float
+    """NaN if the tail was not reached. Then only one end of the interval says anything."""
+    ci_low: float
+    ci_high: float
+    relative_error: float
+    """Relative standard error of the probability."""
+    evaluations: int
+    """Of the detector, the pilot's included."""
+    converged: bool
+
+
+def tail_probability(
+    scenario: Scenario,
+    detector: Detectors,
+    threshold: float,
+    seed: int = 0,
+    *,
+    evaluations: float = 2e6,
+    floor: float = 1e-15,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> TailEstimate:
+    """The probability that one detector exceeds `threshold`: its Pfa, if the scenario has no target.
+
+    It uses at most `evaluations`. A probability well below `floor` comes back as an upper bound.
+    A result that has not converged says so in `.converged`, and warns.
+    """
+    threshold, floor = _checks.number("threshold", threshold), _checks.probability("floor", floor)
+    curve = _explore(scenario, detector, threshold, floor, seed, evaluations, workers, executor)
+    estimate, low, high, error = curve.probability(threshold)
+    if estimate == 0:  # bound it by the highest level that was measured well
+        high = min(curve.probability(level)[2] for level in [-math.inf, *curve.levels])
+        return curve.result(math.nan, 0.0, high, math.inf)
+    return curve.result(estimate, low, high, error)
+
+
+def tail_threshold(
+    scenario: Scenario,
+    detector: Detectors,
+    pfa: float,
+    seed: int = 0,
+    *,
+    evaluations: float = 2e6,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> TailEstimate:
+    """The inverse of `tail_probability`: the threshold for `pfa`, with the scenario's target taken away."""
+    pfa, null = _checks.probability("pfa", pfa), engine.check_scenario(scenario).replace(snr_db=None)
+    curve = _explore(null, detector, math.inf, pfa, seed, evaluations, workers, executor)
+    estimate = curve.threshold(pfa)
+    reached, low, high, error = curve.probability(estimate)
+    if reached < pfa / 2:  # the statistic jumps past this Pfa, or the chains stalled before it
+        return curve.result(math.nan, estimate, math.inf, math.inf)
+    return curve.result(estimate, curve.threshold(high), curve.threshold(low), error)
+
+
+class _Chains:
+    """One population of noise draws with their statistics. Under multipath it has a waveform of its own."""
+
+    def __init__(
+        self, scenario: Scenario, detector: Mapping[str, Detector], seed: int, index: int, size: int
+    ):
+        for_noise, for_rest = np.random.SeedSequence(seed, spawn_key=(engine.Stream.RARE, index)).spawn(2)
+        self.scenario, self.state, self.rng = (
+            scenario,
+            _kernel.generator(for_noise),
+            np.random.default_rng(for_rest),
+        )
+        means = wishart.draw_means([scenario], 1, self.rng)
+        self.statistic = lambda noise: engine.values_of([scenario], means, detector, noise)[0, 0]
+        self.noise = _kernel.draw_noise(scenario, size, self.state)
+        self.values = self.statistic(self.noise)
+
+    def advance(self, level: float, step: float) -> float:
+        """Replace the population by chains that start from its members above `level`. Return the acceptance."""
+        survivors, chains = np.flatnonzero(self.values > level), len(self.values) // _CHAIN
+        picks = survivors[((np.arange(chains) + self.rng.random()) * len(survivors) / chains).astype(int)]
+        noise, values, accepted = self.noise[picks], self.values[picks], 0.0
+        for link in range(_CHAIN):
+            proposal = self._nudged(noise, step)
+            proposed = self.statistic(proposal)
+            keep = proposed > level
+            noise[keep], values[keep] = proposal[keep], proposed[keep]
+            self.noise[link::_CHAIN], self.values[link::_CHAIN] = noise, values
+            accepted += keep.mean() / _CHAIN
+        return accepted
+
+    def _nudged(self, noise: NDArray, step: float) -> NDArray:
+        """√(1 − step²) × the noise + step × fresh noise: reversible, and with the same law."""
+        stay, channels = math.sqrt(1 - step**2), np.arange(noise.shape[-1])
+        nudged = _kernel.draw_noise(self.scenario, len(noise), self.state)
+        nudged *= step
+        nudged += stay * noise
+        # A diagonal entry is the length of a Gaussian vector: move it along that vector, and across it.
+        diagonal = (..., wishart.signal_rows(self.scenario) + channels, channels)
+        length = noise[diagonal].real
+        along = stay * length + step * math.sqrt(0.5) * self.rng.standard_normal(length.shape)
+        across = self.rng.standard_gamma(wishart.diagonal_shapes(self.scenario) - 0.5, length.shape)
+        nudged[diagonal] = np.sqrt(along**2 + step**2 * across)
+        return nudged
+
+
+def _pilot(chains: _Chains, threshold: float, floor: float, most: int) -> list[tuple[float, float]]:
+    """Rising levels, each with its step, up to the threshold or until the probability is near the floor."""
+    stages: list[tuple[float, float]] = []
+    step, reached = 0.6, 1.0
+    while len(stages) < most:
+        level = float(np.quantile(chains.values, 1 - _SURVIVING, method="lower"))
+        reached *= np.mean(chains.values > level)
+        if level >= threshold or reached < floor:
+            break
+        stages.append((level, step))
+        step = min(1.0, step * math.exp(2 * (chains.advance(level, step) - _ACCEPTANCE)))
+    return stages
+
+
+def _replicate(start: partial, stages: list[tuple[float, float]]) -> tuple[list[NDArray], int]:
+    """Each population's sorted statistics, and the evaluations spent. It ends early if none passes a level."""
+    chains = start()
+    populations = [np.sort(chains.values)]
+    for level, step in stages:
+        if populations[-1][-1] <= level:
+            break
+        chains.advance(level, step)
+        populations.append(np.sort(chains.values))
+    return populations, sum(map(len, populations))
+
+
+class _Curve:
+    """The tail as the replicates measured it."""
+
+    def __init__(self, levels: list[float], runs: Iterable[tuple[list[NDArray], int]], spent: int):
+        self.replicates, costs = zip(*runs, strict=True)
+        self.levels, self.evaluations = levels, spent + sum(costs)
+
+    def probability(self, threshold: float) -> tuple[float, float, float, float]:
+        """The estimate, its interval (Student's, on a log scale) and its relative standard error."""
+        cuts = [level for level in self.levels if level < threshold] + [threshold]
+        each = [
+            math.prod(
+                1 - values.searchsorted(cut, "right") / len(values)
+                for values, cut in zip(run, cuts, strict=False)
+            )
+            for run in self.replicates
+        ]
+        mean = float(np.mean(each))
+        if mean == 0:
+            return 0.0, 0.0, 1.0, math.inf
+        error = float(np.std(np.divide(each, mean), ddof=1) / math.sqrt(len(each)))
+        factor = math.exp(stats.t.ppf(0.975, len(each) - 1) * error)
+        if mean == 1:  # no miss at all: the binomial bound of the first populations
+            return 1.0, 0.025 ** (1 / sum(len(run[0]) for run in self.replicates)), 1.0, error
+        return mean, mean / factor, min(1.0, mean * factor), error
+
+    def threshold(self, probability: float) -> float:
+        low = min(run[0][0] for run in self.replicates)
+        high = max(values[-1] for run in self.replicates for values in run)
+        for _ in range(40):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.probability(middle)[0] > probability else (low, middle)
+        return float(high)
+
+    def result(self, estimate: float, low: float, high: float, error: float) -> TailEstimate:
+        if math.isnan(estimate):
+            problem = (
+                "the tail was not reached, so there is only a bound. It lies below the floor, "
+                "the statistic is bounded or has jumps, or more evaluations are needed"
+            )
+        else:
+            problem = f"its relative standard error is {error:.0%}. Raise evaluations"
+        converged = error <= MAX_RELATIVE_ERROR
+        if not converged:
+            warnings.warn(f"The estimate has not converged: {problem}.", ConvergenceWarning, stacklevel=3)
+        return TailEstimate(estimate, low, high, error, self.evaluations, converged)
+
+
+def _explore(
+    scenario: Scenario,
+    detector: Detectors,
+    threshold: float,
+    floor: float,
+    seed: int,
+    evaluations: float,
+    workers: int | None,
+    executor: Executor | None,
+) -> _Curve:
+    chosen = resolve(detector, engine.check_scenario(scenario).nt, scenario.nr)
+    if len(chosen) != 1:
+        raise ValueError(f"detector must be one name or one function, such as 'rao', not {detector!r}.")
+    budget = _checks.count("evaluations", evaluations, 50_000)
+    if budget > engine.MAX_VALUES:
+        raise ValueError(
+            f"evaluations is over the limit of {engine.MAX_VALUES:,}. Average several seeds instead."
+        )
+    start = partial(_Chains, scenario, chosen, _checks.count("seed", seed, 0))
+
+    pilot = int(np.clip(budget // 3000, 50, 300)) * _CHAIN
+    stages = _pilot(start(0, pilot), threshold, floor, most=budget // (2 * pilot) - 1)
+    spent = pilot * (len(stages) + 1)
+    per_stage = (budget - spent) // (len(stages) + 1)
+    replicates = max(REPLICATES, per_stage // _LARGEST_POPULATION)
+    size = per_stage // replicates // _CHAIN * _CHAIN
+    cost = size * (len(stages) + 1)
+    tasks = (
+        (partial(_replicate, partial(start, index + 1, size), stages), cost) for index in range(replicates)
+    )
+    runs = _parallel.run(tasks, cost * replicates, workers, executor)
+    return _Curve([level for level, _ in stages], runs, spent)
