@@ -1,8 +1,9 @@
 """A replication of "Integrated MIMO Passive Radar Target Detection" (Zaimbashi, Greco and Gini)."""
 
+from ipr.curves import snr_for_pd, transition
 from ipr.detectors import statistics
 from ipr.engine import simulate
-from ipr.estimates import fixed_level, probabilities, snr_for_pd, thresholds
+from ipr.estimates import fixed_level, probabilities, thresholds
 from ipr.gram import Gram
 from ipr.rare import ConvergenceWarning, TailEstimate, tail_probability, tail_threshold
 from ipr.scenario import Scenario
@@ -33,4 +34,5 @@ __all__ = [
     "tail_probability",
     "tail_threshold",
     "thresholds",
+    "transition",
 ]

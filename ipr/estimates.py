@@ -142,35 +142,6 @@ def probabilities(
     return table
 
 
-def snr_for_pd(curves: pd.DataFrame, pd_wanted: float = 0.9) -> pd.DataFrame:
-    """The SNR at which each curve of `probabilities` first reaches a Pd, by interpolation. Indexed by detector.
-
-    The interval includes the threshold's error. A curve that never gets there gives inf, and one that
-    starts above gives -inf.
-    """
-    wanted = _checks.probability("pd_wanted", pd_wanted)
-    columns = {"snr_db": "pd", "ci_low": "outer_high", "ci_high": "outer_low"}
-    rows = {}
-    for name, curve in curves.groupby("detector", sort=False):
-        if curve["snr_db"].duplicated().any():
-            raise ValueError(f"curves has several curves for {name!r}. Pass one per detector.")
-        curve = curve.sort_values("snr_db").fillna({"pd": 0})
-        rows[name] = {
-            key: _crossing(curve["snr_db"], curve[column], wanted) for key, column in columns.items()
-        }
-        rows[name]["trials"] = curve["trials"].min()
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("detector")
-
-
-def _crossing(x: pd.Series, y: pd.Series, level: float) -> float:
-    above = np.flatnonzero(y >= level)
-    if not len(above) or above[0] == 0:
-        return -math.inf if len(above) else math.inf
-    pair = slice(above[0] - 1, above[0] + 1)
-    probits = special.ndtri(y.iloc[pair].clip(1e-9, 1 - 1e-9))  # on which a Pd curve is nearly straight
-    return float(np.interp(special.ndtri(level), probits, x.iloc[pair]))
-
-
 class _Largest:
     """The `keep` largest of the values added so far. Those below `floor` need not be added."""
 

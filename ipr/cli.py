@@ -1,0 +1,96 @@
+"""The `ipr` command."""
+
+import sys
+import textwrap
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import yaml
+
+from ipr import __version__, runs
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def _ipr() -> None:
+    """Integrated MIMO passive radar detection: the paper's results, and your own recordings."""
+
+
+@_ipr.command()
+@click.argument("names", nargs=-1)
+@click.option("--quick", is_flag=True, help="Few trials, at a looser Pfa.")
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), help="Folder for figures/ and tables/."
+)
+@click.option("-p", "pairs", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a notebook parameter.")
+@click.option("-y", "documents", multiple=True, metavar="YAML", help="Set parameters, as in 'pfa: 1e-3'.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the trials on this Dask cluster.")
+def reproduce(
+    names: Sequence[str],
+    quick: bool,
+    out: Path | None,
+    pairs: Sequence[tuple[str, str]],
+    documents: Sequence[str],
+    scheduler: str | None,
+) -> None:
+    """Regenerate results. NAMES are runs or groups from `ipr list`; the default is all.
+
+    Only runs with their listed parameters write to the repository's figures/ and tables/.
+    Others write to output/, or to --out.
+    """
+    from ipr import runner
+
+    overrides = {name: value for text in documents for name, value in _mapping(text).items()} | dict(pairs)
+    started = time.monotonic()
+    try:
+        folder = runner.reproduce(
+            runs.select(names), quick=quick, out=out, overrides=overrides, scheduler=scheduler, log=click.echo
+        )
+    except runner.NotebookError as error:
+        raise click.ClickException(str(error)) from None
+    click.echo(f"Finished in {time.monotonic() - started:.0f} s. See {folder / 'figures' / 'README.md'}")
+
+
+@_ipr.command("list")
+@click.argument("names", nargs=-1)
+def list_runs(names: Sequence[str]) -> None:
+    """Show the runs and their parameters. With NAMES, explain each parameter too."""
+    for run in runs.select(names):
+        click.echo(f"{run.name}  [{run.group}]  {run.title}  ({run.notebook}.ipynb)")
+        values = {
+            name: f"{name}={value!r}".replace(", ", ",")
+            for name, value in (run.defaults() | run.values()).items()
+        }
+        if names:
+            for name, text in values.items():
+                click.echo(f"    {text:<28} {run.declared[name].help}")
+        else:
+            click.echo(
+                textwrap.fill(" ".join(values.values()), 110, initial_indent="    ", subsequent_indent="    ")
+            )
+
+
+@_ipr.command(context_settings={"ignore_unknown_options": True}, add_help_option=False)
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+def detect(arguments: Sequence[str]) -> None:
+    """Find targets in IQ recordings."""
+    from ipr.recordings import cli
+
+    sys.exit(cli.main(list(arguments)))
+
+
+def _mapping(text: str) -> dict[str, Any]:
+    try:
+        return {str(name): value for name, value in yaml.safe_load(text).items()}
+    except (yaml.YAMLError, AttributeError):
+        raise ValueError(f"-y takes names and values, as in 'pfa: 1e-3', not {text!r}.") from None
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        _ipr(arguments, prog_name="ipr")
+    except (ValueError, OSError, ImportError) as error:
+        sys.exit(f"Error: {error}")

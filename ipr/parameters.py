@@ -1,0 +1,91 @@
+"""Notebook parameters: what a parameters cell declares, and what papermill's values mean.
+
+papermill guesses types from the command line, so 5e6 arrives as a float, and 1e-4 (from YAML), [-10,0]
+and false as strings. The cell's annotations say what each should be.
+"""
+
+import ast
+import contextlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ipr import _checks
+
+_TRUTH = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    kind: str
+    """The annotation, or "" if there is none."""
+    default: Any
+    """None if it is not a literal."""
+    uses: frozenset[str]
+    """The names that its value is computed from."""
+    help: str
+
+
+def declared(source: str) -> dict[str, Parameter]:
+    """The names that a cell assigns. A cell that is not plain Python assigns none."""
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError:
+        return {}
+    found, lines = {}, source.splitlines()
+    for statement in statements:
+        if not isinstance(statement, ast.Assign | ast.AnnAssign) or statement.value is None:
+            continue
+        target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+        kind = "" if isinstance(statement, ast.Assign) else ast.unparse(statement.annotation)
+        default = None
+        with contextlib.suppress(ValueError):
+            default = ast.literal_eval(statement.value)
+        uses = frozenset(node.id for node in ast.walk(statement.value) if isinstance(node, ast.Name))
+        comment = lines[(statement.end_lineno or 1) - 1].partition("  # ")[2]
+        found[ast.unparse(target)] = Parameter(kind, default, uses, comment)
+    return found
+
+
+def check_name(name: str, known: dict[str, Any]) -> None:
+    """Refuse a name that is not declared, letter for letter, and suggest the nearest."""
+    if name not in known:
+        nearest = _checks.choice("parameter", name, known)
+        raise ValueError(f"Unknown parameter {name!r}. Did you mean {nearest!r}?")
+
+
+def convert(name: str, value: Any, kind: str) -> Any:
+    """A value as its annotation asks: int, float, bool, str, a list of one of them, or any of those | None."""
+    blank = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null"))
+    if kind.endswith(" | None"):
+        return None if blank else convert(name, value, kind.removesuffix(" | None"))
+    if kind.startswith("list["):
+        if isinstance(value, str):
+            value = [item.strip(" '\"") for item in value.strip().strip("[]()").split(",") if item.strip()]
+        items = [] if blank else value if np.iterable(value) else [value]
+        return [convert(f"Each of {name}", item, kind[5:-1]) for item in items]
+    if kind == "str":
+        return "" if blank else str(value)
+    if kind == "bool":
+        return _TRUTH[_checks.choice(f"value of {name}:", value, _TRUTH)]
+    if kind in ("int", "float"):
+        value = _parse_number(value) if isinstance(value, str) else value
+        return _checks.count(name, value, 0) if kind == "int" else _checks.number(name, value)
+    return value
+
+
+def _parse_number(text: str) -> int | float | str:
+    for parse in (int, float):
+        with contextlib.suppress(ValueError):
+            return parse(text.replace("−", "-"))
+    return text

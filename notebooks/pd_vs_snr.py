@@ -1,0 +1,79 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Figs. 3, 4, 5 and 8: how strong must an echo be for each detector to find it?
+#
+# With a target, the aligned surveillance channel of link $jk$ is $x_{jk} = \alpha_{jk} s_j + n_{jk}$, and
+#
+# $$P_d = P(\text{statistic} > \eta \mid \text{target}), \qquad
+# \mathrm{SNR} = \frac{1}{N_t N_r} \sum_{jk} \frac{|\alpha_{jk}|^2}{\sigma_{jk}^2}.$$
+#
+# Figs. 3 and 4 set $\eta$ at the true DNR. Fig. 5 sets it at a lower one, as a radar must that wants to hold
+# its level without knowing the DNR. Fig. 8 adds multipath that the thresholds did not allow for.
+
+# %% tags=["parameters"]
+dnr_db: float = -10  # true average DNR, dB
+threshold_dnr_db: float | None = None  # DNR that the thresholds are set at, dB; None is the true one
+mnr_db: float | None = None  # average multipath to noise ratio, dB; None is no multipath
+snr_db: list[float] = []  # average SNRs, dB; empty finds the whole transition
+detectors: list[str] = ["lrt", "wald", "rao", "gradient", "a_gradient"]  # by name
+L: int = 1024  # samples per channel
+pfa: float = 1e-4  # nominal probability of false alarm
+trials: int = 5_000_000  # behind each threshold and each Pfa point
+pd_trials: int = 20_000  # behind each Pd point
+seed: int = 0  # of the random numbers
+scenario: str = ""  # a TOML scenario file; empty is the paper's network
+name: str = "fig03"  # starts the names of the files written
+out: str = ""  # folder for figures/ and tables/; empty is output/
+
+# %%
+import ipr
+from ipr import notebook, plots, report
+
+run = notebook.start(globals())
+
+# %% [markdown]
+# ## Set the thresholds, without multipath
+
+# %%
+network = run.scenario(dnr_db=dnr_db, mnr_db=mnr_db)
+assumed = run.scenario(dnr_db=dnr_db if threshold_dnr_db is None else threshold_dnr_db)
+limits = ipr.thresholds(assumed, pfa, trials, detectors=detectors, seed=seed)
+limits
+
+# %% [markdown]
+# ## Sweep the SNR
+
+# %%
+grid = snr_db or ipr.transition(network, limits, seed=seed)
+curves = ipr.probabilities(network, limits, pd_trials, snr_db=grid, seed=seed)
+
+multipath = "" if mnr_db is None else f", MNR = {mnr_db:g} dB"
+title = f"DNR = {dnr_db:g} dB{multipath}, thresholds set at DNR = {assumed.dnr_db:g} dB"
+figure = plots.sweep(curves, "snr_db", "pd", f"{title}\n{report.setting(network, pfa)}")
+
+# %% [markdown]
+# ## What it shows
+#
+# The paper reports that Rao detects best in all four figures. The intervals below include the thresholds'
+# own error.
+
+# %%
+needed = ipr.snr_for_pd(curves, 0.9)
+notebook.say(report.ranking(needed), report.lead(needed, "rao"))
+
+for detector in needed.index[needed["snr_db"] == float("inf")]:
+    best = curves[curves["detector"] == detector].nlargest(1, "events")
+    notebook.say(f"{report.label(detector)} gets no higher than Pd = {report.intervals(best, 'pd')[0]}.")
+
+# %%
+run.save(tables={"pd": curves}, figures={"pd": figure})

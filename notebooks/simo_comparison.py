@@ -1,0 +1,80 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Figs. 9 and 10: is a noisy reference channel better than none?
+#
+# With one transmitter, a target can be found from the surveillance channels alone, because its echo
+# correlates them. With $C$ their coherence matrix, the three detectors (32) to (34) are
+#
+# $$\text{P1-Rao} = 2\operatorname{tr}(C - I)^2, \qquad \text{P2-LRT} = 1/\det C, \qquad
+# \text{P3-LRT} = \lambda_{\max}(C).$$
+#
+# The DNR does not affect them. Fig. 9 compares them with the two-channel detectors at a known DNR, and
+# Fig. 10 with thresholds set below the true DNR.
+
+# %% tags=["parameters"]
+dnr_db: float = -10  # true average DNR, dB
+threshold_dnr_db: float | None = None  # DNR that the thresholds are set at, dB; None is the true one
+transmitter: int = 0  # which transmitter to keep, counted from 0
+snr_db: list[float] = []  # average SNRs, dB; empty finds the whole transition
+detectors: list[str] = ["lrt", "wald", "rao", "gradient", "a_gradient"]  # by name
+L: int = 1024  # samples per channel
+pfa: float = 1e-4  # nominal probability of false alarm
+trials: int = 5_000_000  # behind each threshold and each Pfa point
+pd_trials: int = 20_000  # behind each Pd point
+seed: int = 0  # of the random numbers
+scenario: str = ""  # a TOML scenario file; empty is the paper's network
+name: str = "fig09"  # starts the names of the files written
+out: str = ""  # folder for figures/ and tables/; empty is output/
+
+# %%
+import ipr
+from ipr import notebook, plots, report
+
+run = notebook.start(globals())
+
+# %% [markdown]
+# ## Keep one transmitter, and set the thresholds
+
+# %%
+single_channel = ["p1_rao", "p2_lrt", "p3_lrt"]
+network = run.scenario(dnr_db=dnr_db).only_transmitter(transmitter)
+assumed = network if threshold_dnr_db is None else network.replace(dnr_db=threshold_dnr_db)
+limits = ipr.thresholds(assumed, pfa, trials, detectors=detectors + single_channel, seed=seed)
+limits
+
+# %% [markdown]
+# ## Sweep the SNR
+
+# %%
+grid = snr_db or ipr.transition(network, limits, seed=seed)
+curves = ipr.probabilities(network, limits, pd_trials, snr_db=grid, seed=seed)
+
+title = f"DNR = {dnr_db:g} dB, thresholds set at DNR = {assumed.dnr_db:g} dB"
+figure = plots.sweep(curves, "snr_db", "pd", f"{title}\n{report.setting(network, pfa)}")
+
+# %% [markdown]
+# ## What it shows
+#
+# The paper reports that every two-channel detector is well ahead at a known DNR, and that all but Wald stay
+# ahead with thresholds set too high. The intervals below include the thresholds' own error.
+
+# %%
+needed = ipr.snr_for_pd(curves, 0.9)
+best = needed.loc[single_channel, "snr_db"].idxmin()
+notebook.say(
+    report.ranking(needed),
+    f"The best single-channel detector is {report.label(best)}. {report.lead(needed, best)}",
+)
+
+# %%
+run.save(tables={"pd": curves}, figures={"pd": figure})
