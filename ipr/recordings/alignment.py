@@ -1,8 +1,10 @@
 """Follow the offset between two channels along a recording, through dropped samples."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipr.recordings import paths
 from ipr.recordings.recording import Recording, Samples
@@ -13,6 +15,7 @@ _WINDOW = 1 << 18
 _BLOCK = 256
 _GUARD = 2 * _BLOCK  # samples given up on each side of a jump, whose place is known to about a block
 _TRIES = 8
+_LOSS = 0.8  # a path that keeps this share of its amplitude has not been lost
 
 
 @dataclass(frozen=True)
@@ -89,10 +92,10 @@ def align(reference: Recording, surveillance: Recording, max_offset: int, reach:
     evidence = paths.swap_evidence(*sample, reach)
     stretches = []
     begin = 0 if position == start else position
-    while (change := _next_change(pair, position, lag)) is not None:
+    while (change := _next_loss(pair, position, lag)) is not None:
         found = _acquire(pair, change + _GUARD, lag)
-        if found is None or found[0] == lag or not _is_better(pair, found[1], found[0], lag):
-            position = change + _WINDOW // 8  # the path faded or turned, but has not moved
+        if found is None or found[0] == lag or not _has_moved(pair, found[1], found[0], lag):
+            position = change + _GUARD  # the path faded, but is where it was
             continue
         new_lag, position = found
         new_offset = new_lag + paths.earliest_path(*_steady_sample(pair, position, new_lag), reach)
@@ -112,10 +115,10 @@ def _acquire(pair: _Pair, start: int, around: int) -> tuple[int, int] | None:
     while match is not None:
         begin, stop = pair.clip(start, stop, match.lag)
         change = _first_change(*pair.read(begin, stop, match.lag))
-        if change is None or not change[1]:
+        if change is None or not change.sets_in:
             return match.lag, start
         # The best lag only sets in later. Another may hold before it.
-        stop = begin + change[0]
+        stop = begin + change.at
         earlier = pair.search(start, stop, around)
         if earlier is not None and earlier.lag == match.lag:
             return match.lag, start
@@ -128,7 +131,7 @@ def _acquire(pair: _Pair, start: int, around: int) -> tuple[int, int] | None:
 
 def _is_quiet(pair: _Pair, start: int, stop: int, lag: int) -> bool:
     before, after = (pair.read(*span, lag)[0] for span in ((start, stop), (stop, stop + _WINDOW)))
-    return bool(np.var(before, dtype=complex).real < 0.1 * np.var(after, dtype=complex).real)
+    return bool(np.var(before, dtype=complex).real < 0.5 * np.var(after, dtype=complex).real)
 
 
 def _steady_sample(pair: _Pair, start: int, lag: int) -> tuple[Samples, Samples]:
@@ -136,39 +139,54 @@ def _steady_sample(pair: _Pair, start: int, lag: int) -> tuple[Samples, Samples]
     start = pair.clip(start, start, lag)[0]
     x, y = pair.read(start, start + _WINDOW, lag)
     change = _first_change(x, y)
-    if change is None or change[1] or change[0] < 4 * paths.MIN_OVERLAP:
+    if change is None or change.sets_in or change.at < 4 * paths.MIN_OVERLAP:
         return x, y
-    return x[: change[0]], y[: change[0]]
+    return x[: change.at], y[: change.at]
 
 
-def _is_better(pair: _Pair, start: int, lag: int, old_lag: int) -> bool:
-    """Whether `lag` clearly beats `old_lag`, as it does after a jump and not when two paths trade places."""
-    start = pair.clip(start, start, lag)[0]
+def _has_moved(pair: _Pair, start: int, lag: int, old_lag: int) -> bool:
+    """Whether `lag` has taken over at `start`: not later, and not by two paths trading places."""
+    start = pair.clip(pair.clip(start, start, lag)[0], start, old_lag)[0]
     stop = start + len(_steady_sample(pair, start, lag)[0])
+    new, old = (pair.read(start, stop, each) for each in (lag, old_lag))
+    length = min(len(new[0]), len(old[0]))
+    if length == 0:
+        return True
 
-    def coherence(lag: int) -> float:
-        x, y = pair.read(start, stop, lag)
-        if len(x) == 0:
-            return 0.0
-        x, y = paths.centred(x), paths.centred(y)
-        return float(abs(np.vdot(x, y)) / (np.linalg.norm(x) * np.linalg.norm(y) + 1e-30))
+    def correlation(channels: tuple[Samples, Samples], piece: int) -> NDArray:
+        x, y = (paths.centred(each[: length // piece * piece]).reshape(-1, piece) for each in channels)
+        return np.abs(np.vecdot(x, y)) / (np.linalg.norm(x, axis=1) * np.linalg.norm(y, axis=1) + 1e-30)
 
-    return coherence(old_lag) < 0.8 * coherence(lag)
+    piece = min(length, 8 * _BLOCK)
+    still_holds = correlation(old, piece) > np.maximum(0.7, correlation(new, piece) + 0.3)
+    return not still_holds.any() and bool(correlation(old, length)[0] < _LOSS * correlation(new, length)[0])
 
 
-def _next_change(pair: _Pair, position: int, lag: int) -> int | None:
-    """The next surveillance sample at which the path at `lag` changes. Windows overlap by half."""
+def _next_loss(pair: _Pair, position: int, lag: int) -> int | None:
+    """The next surveillance sample at which the path at `lag` weakens. Windows overlap by half."""
     position, end = pair.clip(position, pair.surveillance.samples, lag)
     while position < end:
         change = _first_change(*pair.read(position, position + 2 * _WINDOW, lag))
-        if change is not None:
-            return position + change[0]
-        position = end if position + 2 * _WINDOW >= end else position + _WINDOW
+        if change is None:
+            position = end if position + 2 * _WINDOW >= end else position + _WINDOW
+        elif change.gain < _LOSS:
+            return position + change.at
+        else:
+            position += change.at
     return None
 
 
-def _first_change(reference: Samples, surveillance: Samples) -> tuple[int, bool] | None:
-    """Where the gain from one channel to the other first steps by a fifth or more, and whether it sets in."""
+class _Change(NamedTuple):
+    at: int
+    gain: float  # the path's amplitude afterwards, over that before
+
+    @property
+    def sets_in(self) -> bool:
+        return self.gain > 1 / _LOSS
+
+
+def _first_change(reference: Samples, surveillance: Samples) -> _Change | None:
+    """Where the gain from one channel to the other first steps by a fifth or more."""
     blocks = len(reference) // _BLOCK
     if blocks < 4:
         return None
@@ -176,10 +194,14 @@ def _first_change(reference: Samples, surveillance: Samples) -> tuple[int, bool]
         paths.centred(channel[: blocks * _BLOCK]).reshape(blocks, _BLOCK)
         for channel in (reference, surveillance)
     )
-    products = np.cumsum(np.vecdot(x, y), dtype=complex)
+    products = np.vecdot(x, y).astype(complex)
     energies = np.vecdot(x, x).real.astype(float) + 1e-30
-    variances = np.cumsum(energies * np.vecdot(y, y).real / _BLOCK)
-    energies = np.cumsum(energies)
+    variances = energies * np.vecdot(y, y).real / _BLOCK + 1e-60
+    # Narrowband channels scatter more than white ones. Neighbouring blocks show by how much.
+    gain_variances = variances / energies**2
+    steps = np.abs(np.diff(products / energies)) ** 2 / (gain_variances[1:] + gain_variances[:-1])
+    variances *= max(1.0, float(steps.mean()))
+    products, energies, variances = np.cumsum(products), np.cumsum(energies), np.cumsum(variances)
     change = None
     while blocks >= 4:
         head, head_energy, head_variance = (sums[: blocks - 1] for sums in (products, energies, variances))
@@ -193,5 +215,5 @@ def _first_change(reference: Samples, surveillance: Samples) -> tuple[int, bool]
         if abs(before - after) <= max(5 * spread, 0.2 * max(abs(before), abs(after))):
             break
         blocks = at + 1
-        change = blocks * _BLOCK, bool(abs(before) < 0.8 * abs(after))
+        change = _Change(blocks * _BLOCK, abs(after) / max(abs(before), 1e-30))
     return change

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ipr.recordings.blocks import Blocks, energy, phasor
+from ipr.recordings.clutter import Canceller
 from ipr.recordings.recording import Samples
 
 _MAX_STEPS = 6
@@ -22,43 +23,74 @@ def true_doppler(blocks: Blocks, signal: Samples, delay: int, doppler: float) ->
 
 
 def subtract_echo(
-    blocks: Blocks, spectrum: Samples, signal: Samples, delay: float, doppler: float
-) -> Samples:
-    """Remove the echo near a cell. `spectrum` is the FFT of `blocks.padded`, zero-padded.
+    cancel: Canceller, spectrum: Samples, signal: Samples, delay: float, doppler: float
+) -> tuple[Samples, float]:
+    """A cancelled signal without the echo near a cell, and that echo's Doppler shift.
 
-    Gauss-Newton steps find its delay and Doppler shift. The fit also has terms for a little acceleration,
-    range walk and filter mismatch, which a real target and receiver have.
+    `spectrum` is the FFT of the padded reference.
     """
-    samples = blocks.samples
-    time = np.linspace(-1, 1, samples, dtype=np.float32)
-    frequency = (2j * np.pi * fft.fftfreq(len(spectrum))).astype(np.complex64)
-    window = slice(blocks.lag, blocks.lag + samples)
-    basis = np.empty((6, samples), np.complex64)
-    for _ in range(_MAX_STEPS):
-        ramp = phasor(-delay / len(spectrum), len(spectrum))
-        ramp[(len(spectrum) + 1) // 2 :] *= np.complex64(np.exp(2j * np.pi * delay))  # negative frequencies
-        shifted = spectrum * ramp
-        turning = phasor(doppler, samples)
-        for order in range(3):  # the echo, and its first two derivatives in delay
-            np.multiply(fft.ifft(shifted)[window], turning, out=basis[order])
-            shifted *= -frequency
-        np.multiply(basis[0], time, out=basis[3])
-        np.multiply(basis[3], time, out=basis[4])
-        np.multiply(basis[1], time, out=basis[5])
+    resolution = 1 / len(signal)
+    # What the canceller leaves of a slow echo peaks on both sides of the notch, so try both signs.
+    starts = [doppler] if abs(doppler) > 1.2 * resolution else [0.7 * resolution, -0.7 * resolution]
+    return min(
+        (_fit(cancel, spectrum, signal, delay, start) for start in starts), key=lambda fit: energy(fit[0])
+    )
 
+
+def _fit(
+    cancel: Canceller, spectrum: Samples, signal: Samples, delay: float, doppler: float
+) -> tuple[Samples, float]:
+    """Gauss-Newton steps in delay and Doppler.
+
+    The fit also has terms for a little acceleration, range walk and filter mismatch, which a real target
+    and receiver have.
+    """
+    samples = len(signal)
+    jointly = None
+    for _ in range(_MAX_STEPS):
+        basis = _basis(cancel.blocks, spectrum, delay, doppler)
+        if jointly is None:
+            # The canceller has taken a share of a slow or bursty echo. If that matters, fit what it leaves.
+            taken = 1 - energy(cancel(basis[0])) / energy(basis[0])
+            jointly = taken**2 * abs(np.vdot(basis[0], signal)) ** 2 / energy(basis[0]) > _noise(
+                signal, basis[0]
+            )
+        if jointly:
+            basis = np.array([cancel(term) for term in basis])
         gram, right = _normal_equations(basis, signal)
-        stepping = [0, 1, 3]
-        amplitude, by_delay, by_time = _solve(gram[np.ix_(stepping, stepping)], right[stepping])
+        amplitude, by_delay, by_time = _solve(gram[:3, :3], right[:3])
         delay_step = float(np.clip((by_delay / amplitude).real, -0.5, 0.5))
         cycles_step = float(np.clip((by_time / amplitude).imag / np.pi, -0.3, 0.3))
         residual = signal - _solve(gram, right).astype(np.complex64) @ basis
         # The extra terms absorb the steps to second order. Stop when the third is lost in the noise.
         left = abs(amplitude) ** 2 * gram[0, 0].real * (2 * max(abs(delay_step), abs(cycles_step))) ** 6
-        if left < energy(residual) / samples:
-            break
         delay += delay_step
         doppler += cycles_step / samples
-    return residual
+        if left < energy(residual) / samples:
+            break
+    return cancel(residual), doppler
+
+
+def _noise(signal: Samples, echo: Samples) -> float:
+    """A low guess at the noise power: a hundredth of what is left without the echo."""
+    return (energy(signal) - abs(np.vdot(echo, signal)) ** 2 / energy(echo)) / len(signal) / 100
+
+
+def _basis(blocks: Blocks, spectrum: Samples, delay: float, doppler: float) -> Samples:
+    """The echo; its first-order changes with delay and with time; and the three of second order."""
+    ramp = phasor(-delay / len(spectrum), len(spectrum))
+    ramp[(len(spectrum) + 1) // 2 :] *= np.complex64(np.exp(2j * np.pi * delay))  # negative frequencies
+    shifted = spectrum * ramp
+    by_delay = (-2j * np.pi * fft.fftfreq(len(spectrum))).astype(np.complex64)
+    turning = phasor(doppler, blocks.samples)
+    time = np.linspace(-1, 1, blocks.samples, dtype=np.float32)
+    basis = np.empty((6, blocks.samples), np.complex64)
+    for row in (0, 1, 3):
+        np.multiply(fft.ifft(shifted)[blocks.lag : blocks.lag + blocks.samples], turning, out=basis[row])
+        shifted *= by_delay
+    for row, source in ((2, 0), (4, 1), (5, 2)):
+        np.multiply(basis[source], time, out=basis[row])
+    return basis
 
 
 def _normal_equations(basis: Samples, signal: Samples) -> tuple[np.ndarray, np.ndarray]:

@@ -5,8 +5,12 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
+from scipy import fft
 
 from ipr.recordings.alignment import Alignment
+from ipr.recordings.blocks import energy
+from ipr.recordings.clutter import GUARD_TAPS
+from ipr.recordings.intervals import MAX_CLUTTER_DELAY, Cleaned, Reach
 from ipr.recordings.recording import Recording, RecordingWarning, Samples
 
 _LISTED_JUMPS = 5
@@ -65,10 +69,39 @@ def alignment_notes(reference: Recording, surveillance: Recording, alignment: Al
     return notes
 
 
+def coverage_note(alignment: Alignment, reach: Reach) -> list[str]:
+    """Say so if more is left out than the margins at the ends and at the jumps."""
+    first = alignment.stretches[0]
+    lengths = (stretch.stop - stretch.start for stretch in alignment.stretches)
+    skipped = first.start - max(0, first.offset)
+    skipped += sum(length for length in lengths if length < reach.shortest + reach.lead + reach.lag)
+    if not skipped:
+        return []
+    return [f"{skipped} samples were not searched: they could not be aligned, or lie too close to a jump."]
+
+
+def far_clutter_note(cleaned: Cleaned, reach: Reach) -> list[str]:
+    """Say so if a stationary echo beyond the canceller's reach makes up much of what it left."""
+    x, y = cleaned.cancel.blocks.delayed(0)[: 1 << 18], cleaned.residual[: 1 << 18]
+    delays = np.arange(reach.clutter_delay + 1, min(MAX_CLUTTER_DELAY - GUARD_TAPS, len(x) // 4))
+    if len(delays) == 0:
+        return []
+    size = fft.next_fast_len(len(x) + MAX_CLUTTER_DELAY)
+    power = np.square(np.abs(fft.ifft(fft.fft(y, size) * fft.fft(x, size).conj())[delays]).astype(float))
+    strong = delays[power > max(0.1 * energy(x) * energy(y), 35 * float(np.median(power)))]
+    if len(strong) == 0:
+        return []
+    return [
+        f"There is strong clutter at a delay of {strong[-1]} samples, past the {reach.clutter_delay} that "
+        f"are cancelled. It hides weak targets. Use --clutter-delay {strong[-1] + GUARD_TAPS}."
+    ]
+
+
 def swap_note(evidence: str) -> str:
     """What to say about channels that seem to be swapped."""
     return (
-        f"The reference and surveillance channels may be swapped: {evidence}. Try them the other way round."
+        f"The reference and surveillance channels may be swapped: {evidence}. Try them the other way "
+        "round. If they are right, the reference is too poor to cancel the clutter fully."
     )
 
 

@@ -100,7 +100,7 @@ def detect(
             "which is one over the interval. Search wider, or use a longer interval."
         )
     search = _Search(*pair, reach, grid, max_doppler, float(cfar_threshold(pfa, 1)), bool(whiten))
-    notes = health.alignment_notes(*pair, aligned)
+    notes = health.alignment_notes(*pair, aligned) + health.coverage_note(aligned, reach)
     result = _run(search, intervals, rate, pfa, notes, aligned.swap_evidence is None, progress)
     health.warn(result.notes)
     return result
@@ -138,6 +138,7 @@ class _Outcome:
     statistic: NDArray[np.float32]
     findings: Findings
     facts: dict[str, float]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class _Search:
     threshold: float
     whiten: bool
 
-    def interval(self, part: Stretch) -> _Outcome | None:
+    def interval(self, part: Stretch, first: bool) -> _Outcome | None:
         """Search one interval. None if a channel is constant all through it."""
         x = self.reference.read(
             part.start - part.offset - self.reach.lag, part.stop - part.offset + self.reach.lead
@@ -161,7 +162,7 @@ class _Search:
         cleaned = clean(centred(x), centred(y), self.reach, self.max_doppler, self.whiten)
         cells = surface(cleaned.cancel.blocks, cleaned.residual, self.grid)
         statistic = cells.statistic()
-        findings = find_targets(cleaned.cancel, cleaned.residual, statistic, self.grid, self.threshold)
+        findings = find_targets(cleaned, statistic, self.grid, self.threshold)
         notch = self.grid.notch(len(cleaned.residual))
         statistic[notch] = np.nan
         facts = {
@@ -173,15 +174,22 @@ class _Search:
             "cells": int(np.count_nonzero(~notch)) * statistic.shape[1],
             "cells_over_threshold": int(np.count_nonzero(statistic > self.threshold)),
         }
-        return _Outcome(statistic, findings, facts)
+        return _Outcome(
+            statistic, findings, facts, health.far_clutter_note(cleaned, self.reach) if first else []
+        )
 
     def swapped_peak(self, part: Stretch) -> float:
-        """The largest statistic that the interval gives with the channels the other way round."""
+        """The statistic of the strongest moving echo with the channels the other way round, or 0."""
         x = self.surveillance.read(part.start - self.reach.lag, part.stop + self.reach.lead)
         y = self.reference.read(part.start - part.offset, part.stop - part.offset)
         cleaned = clean(centred(x), centred(y), self.reach, self.max_doppler, self.whiten)
         statistic = surface(cleaned.cancel.blocks, cleaned.residual, self.grid).statistic()
-        return float(statistic[~self.grid.notch(len(cleaned.residual))].max(initial=0))
+        statistic[self.grid.notch(len(cleaned.residual))] = 0
+        row = int(statistic.max(axis=1).argmax())
+        # A waveform's own ambiguities show at both signs of Doppler, and a target at one.
+        mirror = statistic[::-1][max(0, row - 2) : row + 3].max()
+        ridge = np.median(statistic[row])  # interference fills a whole row
+        return float(statistic[row].max()) if statistic[row].max() > 4 * max(mirror, ridge) else 0.0
 
 
 def _run(
@@ -200,7 +208,7 @@ def _run(
     for done, part in enumerate(intervals):
         if progress:
             progress(done, len(intervals))
-        outcome = search.interval(part)
+        outcome = search.interval(part, first=not rows)
         if outcome is None:
             continue
         time_s = (part.start + part.stop) / 2 / rate
@@ -210,6 +218,7 @@ def _run(
             {"time_s": time_s, "start": part.start, "samples": part.stop - part.start, "offset": part.offset}
             | outcome.facts
         )
+        notes += outcome.notes
         unfinished += not outcome.findings.complete
         unsteady += outcome.findings.unsteady
         if (

@@ -28,7 +28,7 @@ class Sidelobes:
     ambiguities: NDArray[np.float32]  # separate peaks at other delays, such as those of a cyclic prefix
     width: int  # delay cells from the peak to where the main lobe has halved
 
-    def share(self, rows: Cells, columns: Cells, lobes: float = 1.0) -> NDArray[np.float32]:
+    def share(self, rows: Cells, columns: Cells, lobes: NDArray | float = 1.0) -> NDArray[np.float32]:
         """The bound at these offsets from the peak, with the main lobe and skirts scaled by `lobes`."""
         index = len(self.lobes) // 2 + np.where(np.less(columns, 0), np.negative(rows), rows), np.abs(columns)
         return np.maximum(lobes * self.lobes[index], self.ambiguities[index])

@@ -14,13 +14,13 @@ from scipy import fft, ndimage
 
 from ipr.recordings import sidelobes
 from ipr.recordings.ambiguity import Grid, surface
-from ipr.recordings.clutter import Canceller
 from ipr.recordings.echoes import subtract_echo, true_doppler
-from ipr.recordings.recording import Samples
+from ipr.recordings.intervals import Cleaned
 
 MAX_SUBTRACTIONS = 32
 _STRONG = 100.0  # statistic above which an echo is subtracted
 _LEFT_AFTER_SUBTRACTION = 0.03  # share of its lobes that an echo which fits the model imperfectly may leave
+_LEFT_BESIDE = 0.5  # and in its own row, nearby, where a noisy reference leaves its range sidelobes
 _SAME_TARGET_RESOLUTIONS = 1.6
 _ALIAS_CHECKS = 64
 
@@ -43,20 +43,20 @@ class Findings:
     unsteady: bool  # the direct path changed during the interval
 
 
-def find_targets(
-    cancel: Canceller, residual: Samples, statistic: NDArray[np.float32], grid: Grid, threshold: float
-) -> Findings:
-    """The targets in `statistic`, the map of `residual`."""
-    blocks = cancel.blocks
+def find_targets(cleaned: Cleaned, statistic: NDArray[np.float32], grid: Grid, threshold: float) -> Findings:
+    """The targets in `statistic`, the map of the cleaned interval."""
+    cancel, residual, blocks = cleaned.cancel, cleaned.residual, cleaned.cancel.blocks
     dopplers, notch = grid.dopplers, grid.notch(blocks.samples)
     bounds = cache(lambda: sidelobes.measure(blocks, grid))
     spectrum = cache(lambda: fft.fft(blocks.padded, fft.next_fast_len(len(blocks.padded))))
     same_rows = _SAME_TARGET_RESOLUTIONS / (grid.doppler_step * blocks.samples)
     subtracted: list[Peak] = []
     weak: list[Peak] = []
+    # A noisy reference cancels only part of the direct path. The rest keeps its ambiguities.
+    left = min(0.5, 10 ** (-cleaned.cancelled_db / 10), 1 - 10 ** (-max(cleaned.cancelled_db, 0) / 10))
 
     def is_new(peak: Peak) -> bool:
-        leak = 0.0
+        leak = left * blocks.samples * float(bounds().share(peak.row - grid.side, peak.column, 0)) ** 2
         for echoes, lobes in ((subtracted, _LEFT_AFTER_SUBTRACTION), (weak, 1.0)):
             if not echoes:
                 continue
@@ -66,7 +66,10 @@ def find_targets(
             offsets = peak.column - columns
             if np.any((np.abs(peak.row - rows) <= same_rows) & (np.abs(offsets) <= bounds().width)):
                 return False
-            share = bounds().share(peak.row - rows, offsets, lobes)
+            beside = (np.abs(peak.row - rows) <= same_rows) & (np.abs(offsets) <= 4 * bounds().width)
+            share = bounds().share(
+                peak.row - rows, offsets, np.where(beside, max(lobes, _LEFT_BESIDE), lobes)
+            )
             # The canceller takes a share of each echo for clutter, which leaves a copy at zero Doppler.
             share += bounds().share(rows - grid.side, 0, lobes) * bounds().share(
                 peak.row - grid.side, offsets
@@ -79,10 +82,11 @@ def find_targets(
         row, column = map(int, np.unravel_index(statistic.argmax(), statistic.shape))
         peak = Peak(row, column, float(statistic[row, column]))
         doppler = true_doppler(blocks, residual, column, dopplers[row])
-        if doppler == dopplers[row] and not notch[row] and is_new(peak):
+        residual, fitted = subtract_echo(cancel, spectrum(), residual, column, doppler)
+        moving = not notch[row] and abs(fitted) * blocks.samples > 0.75
+        if doppler == dopplers[row] and moving and is_new(peak):
             targets.append(peak)
         subtracted.append(peak)
-        residual = cancel(subtract_echo(blocks, spectrum(), residual, column, doppler))
         statistic = surface(blocks, residual, grid).statistic()
 
     for index, peak in enumerate(_local_maxima(statistic, threshold)):
