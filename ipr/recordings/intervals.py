@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ipr import _checks
 from ipr.recordings import interference
 from ipr.recordings.alignment import Stretch
 from ipr.recordings.ambiguity import Grid
@@ -55,16 +56,24 @@ class Reach:
         return max(2048, 8 * (self.lead + self.clutter_delay), 2 * self.max_delay)
 
 
+def interval_samples(interval_s: float | None, rate: float, reach: Reach) -> int | None:
+    """An interval's length in samples, or None for the default."""
+    if interval_s is None:
+        return None
+    length = round(_checks.number("interval_s", interval_s, 0, 1e9) * rate)
+    if not reach.shortest <= length <= MAX_INTERVAL:
+        raise ValueError(
+            f"An interval of {length:,} samples is outside the limits, which for these delays are "
+            f"{reach.shortest:,} to {MAX_INTERVAL:,}. Change the interval (--interval)."
+        )
+    return length
+
+
 def divide(stretches: list[Stretch], reach: Reach, length: int | None) -> list[Stretch]:
     """Intervals of `length` samples, or equal ones of a default length, less the margins they need.
 
     A remainder that is too short to search alone joins the interval before it.
     """
-    if length is not None and not reach.shortest <= length <= MAX_INTERVAL:
-        raise ValueError(
-            f"An interval of {length:,} samples is outside the limits, which for these delays are "
-            f"{reach.shortest:,} to {MAX_INTERVAL:,}. Change the interval (--interval)."
-        )
     whole = sum(stretch.stop - stretch.start for stretch in stretches) <= SINGLE_INTERVAL
     intervals = []
     for stretch in stretches:

@@ -13,7 +13,15 @@ from ipr.recordings import alignment, health
 from ipr.recordings.alignment import DEFAULT_MAX_OFFSET, MAX_OFFSET_LIMIT, Stretch
 from ipr.recordings.ambiguity import Grid, surface
 from ipr.recordings.files import Source, common_rate, open_pair
-from ipr.recordings.intervals import DEFAULT_INTERVAL, SINGLE_INTERVAL, Reach, checked_grid, clean, divide
+from ipr.recordings.intervals import (
+    DEFAULT_INTERVAL,
+    SINGLE_INTERVAL,
+    Reach,
+    checked_grid,
+    clean,
+    divide,
+    interval_samples,
+)
 from ipr.recordings.paths import centred
 from ipr.recordings.recording import Recording
 from ipr.recordings.results import LinkResult
@@ -81,14 +89,11 @@ def detect(
     )
     rate = common_rate(list(pair), sample_rate_hz)
     max_doppler = _checks.number("max_doppler_hz", max_doppler_hz, 0, rate / 2) / rate
-    length = interval_samples(interval_s, rate)
+    length = interval_samples(interval_s, rate, reach)
     # Refuse an oversized grid before any samples are read.
     shorter = min(channel.samples for channel in pair)
-    checked_grid(
-        reach.max_delay,
-        max_doppler,
-        min(shorter, length or (shorter if shorter <= SINGLE_INTERVAL else DEFAULT_INTERVAL // 2)),
-    )
+    usual = shorter if shorter <= SINGLE_INTERVAL else shorter // -(-shorter // DEFAULT_INTERVAL)
+    checked_grid(reach.max_delay, max_doppler, min(shorter, length or usual))
 
     aligned = align_link(*pair, offset, max_offset, reach)
     intervals = divide(list(aligned.stretches), reach, length)
@@ -111,13 +116,6 @@ def checked_pfa(pfa: float) -> float:
     if _checks.probability("pfa", pfa) > MAX_PFA:
         raise ValueError(f"pfa is per cell and at most {MAX_PFA}, not {pfa}. A usual value is 1e-6.")
     return float(pfa)
-
-
-def interval_samples(interval_s: float | None, rate: float) -> int | None:
-    """An interval's length in samples, or None for the default."""
-    return (
-        None if interval_s is None else max(1, round(_checks.number("interval_s", interval_s, 0, 1e9) * rate))
-    )
 
 
 def align_link(

@@ -14,8 +14,8 @@ from ipr.recordings.alignment import DEFAULT_MAX_OFFSET, Stretch
 from ipr.recordings.ambiguity import Grid, surface
 from ipr.recordings.blocks import phasor, split
 from ipr.recordings.files import common_rate, open_pair
-from ipr.recordings.intervals import MAX_CELLS, Reach, checked_grid, clean, divide
-from ipr.recordings.link import Progress, checked_pfa, interval_samples
+from ipr.recordings.intervals import MAX_CELLS, Reach, checked_grid, clean, divide, interval_samples
+from ipr.recordings.link import Progress, checked_pfa
 from ipr.recordings.paths import centred
 from ipr.recordings.recording import Samples
 from ipr.recordings.references import Link, Placed
@@ -72,7 +72,7 @@ def detect_network(
     clutter_delay = None if clutter_delay is None else _checks.count("clutter_delay", clutter_delay, 0)
     reach = Reach.checked(max(max_delays), clutter_delay if cancel_clutter else 0)
     shortest = min(channel.samples for pair in pairs for channel in pair)
-    length = interval_samples(interval_s, rate)
+    length = interval_samples(interval_s, rate, reach)
     if length is None and shortest > 2 * DEFAULT_INTERVAL:
         length = max(DEFAULT_INTERVAL, reach.shortest)
 

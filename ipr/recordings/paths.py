@@ -16,6 +16,7 @@ from ipr.recordings.recording import Samples
 MIN_OVERLAP = 512
 # Noise passes this once in 1e15 lags, so a peak above it is a path.
 _SIGNIFICANT = 35.0
+_MOST_RIVALS = 16
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,10 @@ def strongest_path(reference: Samples, surveillance: Samples, lowest: int, highe
     wanted = np.flatnonzero((lags >= lowest) & (lags <= highest))
     best = wanted[score[wanted].argmax()]
     if score[best] < _SIGNIFICANT * max(1.0, float(np.median(score[::7])) / np.log(2)):
+        return None
+    # Fixed pilots make a waveform match itself at many lags. One of those is not the direct path.
+    rivals = np.unique(lags[score > score[best] / 2] // 1024)
+    if score.max() > 2 * score[best] or len(rivals) > _MOST_RIVALS:
         return None
     x, y = overlap(x, y, int(lags[best]))
     spectrum = np.abs(fft.fft(y * x.conj(), fft.next_fast_len(len(x))))

@@ -72,9 +72,13 @@ def _doubt(words: NDArray[np.uint8], format: str) -> str | None:
         return "every four bytes of it make an ordinary float, so it is probably cf32"
 
     # The low byte of a 16-bit value is far less predictable than the high one; 8-bit I and Q are alike.
-    low, high = (_entropy_bits(words[:, first::2]) for first in (0, 1))
+    pairs = words.reshape(-1, 2)
+    pairs = pairs[np.abs(pairs.view("<i2").ravel().astype(int)) < 32767]  # clipped values tell nothing
+    if len(pairs) < 512:
+        return None
+    low, high = map(_entropy_bits, pairs.T)
     if format == "ci16":
-        odd = float(np.mean(words[:, ::2] & 1))
+        odd = float(np.mean(pairs[:, 0] & 1))
         if abs(low - high) < 0.1 and 1.5 < low < 7.8 and odd > 0.25:
             return "its low and high bytes are spread alike, so it is probably cu8 or ci8"
         return None
