@@ -1,6 +1,6 @@
 """A replication of "Integrated MIMO Passive Radar Target Detection" (Zaimbashi, Greco and Gini)."""
 
-from ipr.curves import snr_for_pd, transition
+from ipr.curves import search_snr, snr_for_pd, transition
 from ipr.detectors import statistics
 from ipr.engine import simulate
 from ipr.estimates import fixed_level, probabilities, thresholds
@@ -28,6 +28,7 @@ __all__ = [
     "receive",
     "required_samples",
     "required_snr_db",
+    "search_snr",
     "simulate",
     "snr_for_pd",
     "statistics",

@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from ipr import _checks
 from ipr.estimates import probabilities
 from ipr.scenario import Scenario
 
+_ROUGH_TRIALS = 512
+
 
 def transition(
     scenario: Scenario, thresholds: pd.DataFrame, *, step_db: float = 0.5, **options: Any
 ) -> list[float]:
     """SNRs, in dB, over which the Pd curves rise, from a rough scan. `options` go to `probabilities`."""
-    scan = 2 * round(-5 * math.log10(scenario.samples)) + np.arange(-20.0, 72, 2)
-    rough = probabilities(scenario, thresholds, 512, snr_db=scan, **options).fillna({"pd": 0})
+    scan = _scan(scenario)
+    rough = probabilities(scenario, thresholds, _ROUGH_TRIALS, snr_db=scan, **options).fillna({"pd": 0})
     curves = rough["pd"].to_numpy().reshape(len(thresholds), -1)
     rise = curves - curves[:, :1]
     rise = rise[rise.max(axis=1) > 0.1]
@@ -49,6 +52,28 @@ def snr_for_pd(curves: pd.DataFrame, pd_wanted: float = 0.9) -> pd.DataFrame:
         }
         rows[name]["trials"] = curve["trials"].min()
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("detector")
+
+
+def search_snr(
+    scenario: Scenario, thresholds: pd.DataFrame, trials: float, pd_wanted: float = 0.9, **options: Any
+) -> pd.DataFrame:
+    """As `snr_for_pd`, but it runs the simulation itself, and spends its trials only near the answer."""
+
+    def solve(limit: pd.DataFrame, count: float, grid: NDArray) -> pd.DataFrame:
+        return snr_for_pd(probabilities(scenario, limit, count, snr_db=grid, **options), pd_wanted)
+
+    found, scan = [], _scan(scenario)
+    for _, limit in thresholds.groupby("detector", sort=False):
+        guess = solve(limit, _ROUGH_TRIALS, scan)["snr_db"].iloc[0]
+        near = solve(limit, trials, guess + np.arange(-1.5, 1.6, 0.5)) if math.isfinite(guess) else None
+        settled = near is not None and np.isfinite(near).all(axis=None)
+        found.append(near if settled else solve(limit, trials, scan))
+    return pd.concat(found)
+
+
+def _scan(scenario: Scenario) -> NDArray:
+    """SNRs from far below 1/L to far above, in 2 dB steps."""
+    return 2 * round(-5 * math.log10(scenario.samples)) + np.arange(-16.0, 56, 2)
 
 
 def _crossing(x: pd.Series, y: pd.Series, level: float) -> float:

@@ -16,6 +16,7 @@ from ipr import _checks, _parallel, engine
 from ipr.detectors import Detectors, resolve
 from ipr.engine import Block, Stream
 from ipr.scenario import Scenario
+from ipr.theory import cfar_threshold
 
 MIN_EVENTS = 10
 """Fewest expected false alarms behind a threshold."""
@@ -76,6 +77,14 @@ def thresholds(
             )
             rows.append({"detector": name, **label, **estimate, "trials": trials, "pfa": level})
     return pd.DataFrame(rows)
+
+
+def cfar_thresholds(scenario: Scenario, pfa: float) -> pd.DataFrame:
+    """The exact threshold of `cfar`, as a row like those of `thresholds`. Nothing is simulated."""
+    exact = cfar_threshold(pfa, scenario.nt * scenario.nr)
+    return pd.DataFrame(
+        [{"detector": "cfar", "threshold": exact, "ci_low": exact, "ci_high": exact, "pfa": pfa}]
+    )
 
 
 def fixed_level(table: pd.DataFrame) -> pd.DataFrame:
@@ -165,7 +174,7 @@ def _above(block: Block, floors: dict[tuple[int, ...], float]) -> dict[tuple[int
     return {cell: row[row >= floor] for (cell, floor), row in zip(floors.items(), rows, strict=True)}
 
 
-def _count(block: Block, levels: list[tuple[int, tuple[float, ...]]]) -> tuple[slice, list]:
+def _count(block: Block, levels: Sequence[tuple[int, tuple]]) -> tuple[slice, list]:
     return block.points, [
         [[np.count_nonzero(point[row] > limit) for limit in limits] for row, limits in levels]
         for point in block.values()

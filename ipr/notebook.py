@@ -29,7 +29,7 @@ class Notebook:
 
     parameters: Mapping[str, Any]
     network: Scenario | None
-    """The scenario file's network, or else the paper's, with L samples. None if the notebook has no L."""
+    """The scenario file's network, or else the paper's, with L samples. None if the notebook takes neither."""
     folder: Path
 
     def scenario(self, **changes: Any) -> Scenario:
@@ -80,9 +80,9 @@ def start(namespace: dict[str, Any]) -> Notebook:
     if isinstance(values.get("pfa"), float):
         _checks.probability("pfa", values["pfa"])
     network = None
-    if "L" in values:
+    if "L" in values or "scenario" in values:
         network = load_scenario(values["scenario"]) if values.get("scenario") else Scenario.paper()
-        network = network.replace(samples=values["L"])
+        network = network.replace(samples=values.get("L", network.samples))
     folder = Path(values.get("out") or os.environ.get("IPR_OUT") or runs.scratch_folder()).expanduser()
     matplotlib.style.use(["default", plots.STYLE])
     return Notebook(values, network, folder)

@@ -82,9 +82,12 @@ def curves(axes: Axes, table: pd.DataFrame, x: str, y: str, *, nominal: float | 
     groups = list(table.groupby("detector", sort=False))
     for index, (name, rows) in enumerate(groups):
         rows, style = rows.sort_values(x), look(str(name))
-        every = max(1, len(rows) // 12)
+        every = 1 if len(rows) < 20 else round(len(rows) / 12)
         start = index * every // len(groups)
-        axes.plot(rows[x], rows[y], label=_text(label(str(name))), markevery=(start, every), **style)
+        drawn = (
+            rows[y].fillna(rows["ci_high"]) if y == "pd" else rows[y]
+        )  # on a linear axis, a bound looks like 0
+        axes.plot(rows[x], drawn, label=_text(label(str(name))), markevery=(start, every), **style)
         seen, unseen = rows[np.isfinite(rows[y])], rows[rows[y].isna()]
         if every > 1:
             axes.fill_between(
@@ -108,11 +111,11 @@ def curves(axes: Axes, table: pd.DataFrame, x: str, y: str, *, nominal: float | 
 
 def finish(figure: Figure, title: str, note: str = "") -> Figure:
     """Add a title, one legend for all the axes, and a note on the trials."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         entries |= {text: handle for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)}
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside right center")
+        figure.legend(list(entries.values()), list(entries), loc="outside right center")
     figure.suptitle(_text(title), fontsize=10)
     if note:
         figure.supxlabel(_text(note), fontsize=8, color="0.3")

@@ -10,7 +10,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 
 import numpy as np
@@ -48,6 +48,11 @@ class TailEstimate:
     evaluations: int
     """Of the detector, the pilot's included."""
     converged: bool
+
+    def row(self, estimate: str) -> dict[str, float]:
+        """For a table, with the estimate under the column name given."""
+        fields = asdict(self)
+        return {estimate: fields.pop("estimate"), "trials": fields.pop("evaluations"), **fields}
 
 
 def tail_probability(

@@ -52,7 +52,7 @@ def interval(estimate: float, low: float, high: float, form: str = ".3g") -> str
 
 
 def intervals(table: pd.DataFrame, column: str, form: str = ".3g") -> list[str]:
-    return [interval(*row, form) for row in table[[column, "ci_low", "ci_high"]].to_numpy()]
+    return [interval(row[0], row[1], row[2], form) for row in table[[column, "ci_low", "ci_high"]].to_numpy()]
 
 
 def escape(text: str) -> str:
@@ -82,7 +82,7 @@ def threshold_table(table: pd.DataFrame) -> pd.DataFrame:
             "DNR (dB)": table["dnr_db"].map("{:g}".format),
             "Threshold (95% interval)": intervals(table, "threshold", "#.4g"),
             "Paper": table["paper"].map("{:g}".format, na_action="ignore"),
-            "Deviation": table["deviation_percent"].map("{:+.1f}%".format, na_action="ignore"),
+            "Deviation": table["deviation_percent"].map("{:+z.1f}%".format, na_action="ignore"),
         }
     )
     return printed.dropna(axis=1, how="all").astype(object).fillna("")

@@ -38,7 +38,7 @@ def save(
         )
     for what, table in tables.items():
         files[f"tables/{name}_{what}.csv"] = table.map(_as_text).to_csv(
-            index=False, float_format="%.6g", lineterminator="\n"
+            index=False, na_rep="NaN", float_format="%.6g", lineterminator="\n"
         )
     files |= {f"tables/{name}_{what}": text for what, text in texts.items()}
     written = list(files)

@@ -67,6 +67,22 @@ def reproduce(
     return folder
 
 
+class _SharedKernel(KernelManager):
+    """papermill leaves its client open when the kernel is not its own, and two would contend for replies."""
+
+    _open_client: Any = None
+
+    def client(self, **options: Any) -> Any:
+        self.close_client()
+        self._open_client = super().client(**options)
+        return self._open_client
+
+    def close_client(self) -> None:
+        if self._open_client is not None:
+            self._open_client.stop_channels()
+            self._open_client = None
+
+
 @contextmanager
 def _kernel(settings: Mapping[str, str]) -> Iterator[KernelManager]:
     """One kernel for all the runs, so that imports are paid for once.
@@ -74,7 +90,7 @@ def _kernel(settings: Mapping[str, str]) -> Iterator[KernelManager]:
     With no kernel folders to search, "python3" is this interpreter, whatever the user has installed.
     """
     with TemporaryDirectory() as private:
-        kernel = KernelManager(
+        kernel = _SharedKernel(
             kernel_name="python3",
             kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
             client_class="jupyter_client.asynchronous.AsyncKernelClient",
@@ -87,6 +103,7 @@ def _kernel(settings: Mapping[str, str]) -> Iterator[KernelManager]:
         try:
             yield kernel
         finally:
+            kernel.close_client()
             if kernel.has_kernel:
                 kernel.shutdown_kernel(now=True)
 

@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import jupytext
-
 from ipr import _checks, parameters
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -39,6 +37,8 @@ class Run:
 
     @cached_property
     def declared(self) -> dict[str, parameters.Parameter]:
+        import jupytext  # takes seconds, and notebooks import this module too
+
         cells = [
             cell for cell in jupytext.read(self.source).cells if "parameters" in cell.metadata.get("tags", [])
         ]

@@ -22,7 +22,7 @@
 
 # %% tags=["parameters"]
 threshold_dnr_db: float = -10  # average DNR that the thresholds are set at, dB
-dnr_db: list[float] = [-10, -9, -8, -7, -6, -5, -4, -3, -2, -1, 0]  # true average DNRs, dB
+dnr_db: list[float] = [-10, -9.5, -9, -8.5, -8, -7, -6, -5, -4, -3, -2, -1, 0]  # true average DNRs, dB
 detectors: list[str] = ["lrt", "wald", "rao", "gradient", "a_gradient"]  # by name
 L: int = 1024  # samples per channel
 pfa: float = 1e-4  # nominal probability of false alarm

@@ -79,7 +79,8 @@ notebook.say(f"Over these DNRs, the highest threshold is this many times the low
 compared = table.dropna(subset="paper")
 deviating = compared[compared["deviation_percent"].abs() > 100 * paper.TABLE_I_TOLERANCE]
 notebook.say(
-    f"{len(compared) - len(deviating)} of {len(compared)} entries are within {paper.TABLE_I_TOLERANCE:.0%} of the paper's."
+    f"{len(compared) - len(deviating)} of {len(compared)} entries are within "
+    f"{paper.TABLE_I_TOLERANCE:.0%} of the paper's."
     if len(compared)
     else "The paper has no values for these parameters.",
     *(

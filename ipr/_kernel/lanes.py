@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 """Trials per vector. Part of what a seed means: changing it changes every simulated number."""
@@ -24,6 +24,8 @@ _LAYOUTS = {
     "bits": _WORDS,
     "mask": ir.VectorType(ir.IntType(1), WIDTH),
 }
+intrinsic: Any = numba.extending.intrinsic  # its type stubs miscount the arguments
+_HELPER: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True}
 _FUSE = ("contract",)  # fused multiply-add, and no other liberty with floating point
 
 
@@ -44,12 +46,12 @@ REAL, COMPLEX, BITS, MASK = (Lanes(kind) for kind in _LAYOUTS)
 
 def inlined(function: Callable) -> Any:
     """Compile a small helper into its callers."""
-    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True)
+    return numba.njit(function, forceinline=True, **_HELPER)
 
 
 def compiled(function: Callable) -> Any:
     """Compile a routine that only compiled code calls."""
-    return numba.njit(function, error_model="numpy", no_cpython_wrapper=True)
+    return numba.njit(function, **_HELPER)
 
 
 def _parts(context: Any, builder: Any, value: Any, kind: Any, bits: bool = False) -> list:

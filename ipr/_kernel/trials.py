@@ -23,14 +23,15 @@ from ipr._kernel.lanes import (
 )
 from ipr._kernel.variates import complex_normals, gamma_roots
 
-NAMES = ("lrt", "wald", "rao", "gradient", "a_gradient", "gradient_aligned", "a_gradient_aligned")
-NAMES += ("cfar", "glrt", "p1_rao", "p2_lrt", "p3_lrt")
-LRT, WALD, RAO, GRADIENT, A_GRADIENT, ALIGNED, A_ALIGNED, CFAR, GLRT, P1, P2, P3 = range(len(NAMES))
+NAMES = ["lrt", "wald", "rao", "gradient", "a_gradient", "gradient_aligned", "a_gradient_aligned"]
+NAMES += ["cfar", "glrt", "p1_rao", "p2_lrt", "p3_lrt"]
+SUMS = len(NAMES)
+LRT, WALD, RAO, GRADIENT, A_GRADIENT, ALIGNED, A_ALIGNED, CFAR, GLRT, P1, P2, P3 = range(SUMS)
 
 
 def scratch_size(points: int, rows: int, n: int) -> int:
     """In real lanes: the sum of what `run` takes."""
-    return 2 * (2 * (rows + n) * n + 3 * n * n + 7 * n + points * len(NAMES)) + 9 * n
+    return 2 * (2 * (rows + n) * n + 3 * n * n + 7 * n + points * SUMS) + 9 * n
 
 
 @inlined
@@ -145,7 +146,7 @@ def run(
     top_at, free = _take(free, 2 * (rows + n) * n)
     base_at, free = _take(free, 2 * n * n)
     roots_at, free = _take(free, n)
-    sums_at, free = _take(free, 2 * points * len(NAMES))
+    sums_at, free = _take(free, 2 * points * SUMS)
     factor, top, base, space = (
         complexes_at(factor_at),
         complexes_at(top_at),
@@ -158,7 +159,7 @@ def run(
     groups, results = out.shape[2] // WIDTH, reals_at(out.ctypes.data)
 
     for group in range(groups):
-        for i in range(points * len(NAMES)):
+        for i in range(points * SUMS):
             complexes_at(sums_at)[i] = pair(0.0, 0.0)
         for j in range(nt):
             if len(state):
@@ -181,11 +182,9 @@ def run(
                         mean = means[point, group % waveforms, j, i, a]
                         top[i * n + a] = factor[i * n + a] + pair(mean.real, mean.imag)
                 _gram(rows, n, top, base, gains[point, j], space)
-                _add_terms(
-                    n // 2, samples, wanted, complexes_at(sums_at + 16 * WIDTH * len(NAMES) * point), space
-                )
+                _add_terms(n // 2, samples, wanted, complexes_at(sums_at + 16 * WIDTH * SUMS * point), space)
         for point in range(points):
-            sums = complexes_at(sums_at + 16 * WIDTH * len(NAMES) * point)
+            sums = complexes_at(sums_at + 16 * WIDTH * SUMS * point)
             for index, code in enumerate(codes):
                 modulus = code in (A_GRADIENT, A_ALIGNED)
                 result = sqrt(abs2(sums[code - 1])) if modulus else real(sums[code])

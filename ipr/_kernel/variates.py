@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from ipr._kernel.lanes import (
-    as_real,
     any_lane,
+    as_real,
     compiled,
     imag,
     inlined,

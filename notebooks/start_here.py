@@ -1,0 +1,121 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Start here: from a geometry to a detector of your own
+#
+# A passive radar listens to other people's transmitters. For transmitter $j$, receiver $k$ has a *reference*
+# channel aimed at the transmitter and a *surveillance* channel aimed at the sky:
+#
+# $$y_{jk} = \beta_{jk} D_{\text{direct}} s_j + e_{jk}, \qquad x_{jk} = \alpha_{jk} D_{\text{echo}} s_j + n_{jk}.$$
+#
+# $D$ delays and Doppler-shifts. The waveform $s_j$, the amplitudes and the noise powers are all unknown.
+# Is $\alpha = 0$?
+#
+# To use your own network, copy `examples/scenario.toml` and set `scenario` to its path, from this folder.
+
+# %% tags=["parameters"]
+dnr_db: float = -5  # average direct-path to noise ratio, dB
+target_snr_db: float = -15  # average echo to noise ratio, dB
+L: int = 1024  # samples per channel
+pfa: float = 1e-3  # nominal probability of false alarm
+trials: int = 200_000  # behind each threshold
+pd_trials: int = 10_000  # behind each Pd point
+seed: int = 0  # of the random numbers
+scenario: str = ""  # a TOML scenario file; empty is the paper's network
+name: str = "start_here"  # starts the names of the files written
+out: str = ""  # folder for figures/ and tables/; empty is output/
+
+# %%
+import numpy as np
+import pandas as pd
+
+import ipr
+from ipr import notebook, plots, report
+
+run = notebook.start(globals())
+
+# %% [markdown]
+# ## 1. The geometry
+
+# %%
+network = run.scenario(dnr_db=dnr_db, snr_db=target_snr_db)
+picture = plots.geometry(network)
+
+# %%
+links = pd.MultiIndex.from_product([network.transmitter_names, network.receiver_names])
+columns = {
+    "echo lag (µs)": 1e6 * (network.echo_delays(network.target) - network.direct_delays()),
+    "Doppler (Hz)": network.dopplers(network.target, network.velocity),
+    "DNR (dB)": 10 * np.log10(network.dnr()),
+    "SNR (dB)": 10 * np.log10(network.snr()),
+}
+pd.DataFrame({title: values.ravel() for title, values in columns.items()}, links).round(1)
+
+# %% [markdown]
+# ## 2. Receive, align, detect
+#
+# The detectors test one cell: a position and a velocity. Aligning undoes that cell's delays and Doppler
+# shifts. Here the same samples are aligned once on the target, and once on a cell 3 km away along each axis.
+
+# %%
+reference, surveillance = ipr.receive(network, seed=seed)  # each (1, Nt, Nr, L)
+cells = {"on the target": network, "on an empty cell": network.replace(target=np.add(network.target, 3e3))}
+
+decisions = ipr.thresholds(network, pfa, trials, seed=seed).set_index("detector")[["threshold"]]
+for title, cell in cells.items():
+    values = ipr.statistics(*ipr.align(cell, reference[0], surveillance[0]))
+    decisions[title] = pd.Series(values, dtype=float)
+decisions
+
+# %%
+for title in cells:
+    firing = decisions.index[decisions[title] > decisions["threshold"]]
+    notebook.say(f"Detectors that fire {title}: {report.listed(firing)}.")
+
+# %% [markdown]
+# ## 3. A detector of your own
+#
+# A detector is one function of the Gram matrix: the inner products of a transmitter's $2N_r$ channels, the
+# reference channels first. It returns one number per trial. This one is the classical choice, which
+# correlates each surveillance channel with its own reference only:
+#
+# $$\sum_{jk} \frac{|y_{jk}^H x_{jk}|^2}{\|y_{jk}\|^2 \|x_{jk}\|^2}.$$
+
+
+# %%
+def link_by_link(gram: ipr.Gram) -> np.ndarray:
+    cross = gram.matrix.diagonal(gram.nr, -2, -1)  # (trials, Nt, Nr)
+    return np.sum(np.abs(cross) ** 2 / (gram.reference_energy * gram.surveillance_energy), axis=(-2, -1))
+
+
+# %% [markdown]
+# The same engine gives it thresholds and curves.
+
+# %%
+options = {"detectors": ["rao", link_by_link], "seed": seed}
+limits = ipr.thresholds(network, pfa, trials, **options)
+curves = ipr.probabilities(
+    network, limits, pd_trials, snr_db=ipr.transition(network, limits, **options), **options
+)
+figure = plots.sweep(curves, "snr_db", "pd", f"DNR = {dnr_db:g} dB\n{report.setting(network, pfa)}")
+
+# %% [markdown]
+# ## What it shows
+#
+# Rao estimates the waveform from all the reference channels together, which matters when each is noisy.
+
+# %%
+needed = ipr.snr_for_pd(curves, 0.9)
+notebook.say(report.ranking(needed), report.lead(needed, "rao"))
+
+# %%
+run.save(tables={"pd": curves}, figures={"geometry": picture, "pd": figure})
