@@ -60,7 +60,12 @@ def _parser() -> tuple[argparse.ArgumentParser, dict[str, str], dict[str, str]]:
         add(
             "--detectors", nargs="+", metavar="NAME", help="others to evaluate on the detections, such as rao"
         ),
-        add("--no-cancel", dest="cancel_clutter", action="store_false", help="there is no clutter to cancel"),
+        add(
+            "--no-cancel",
+            dest="cancel_clutter",
+            action="store_false",
+            help="the surveillance has no direct path",
+        ),
     ]
     add = parser.add_argument
     add("--out", required=True, type=Path, metavar="DIR", help="folder for detections.csv and the picture")

@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from ipr.recordings.blocks import Blocks, energy
+from ipr.recordings.blocks import Blocks
 from ipr.recordings.recording import Samples
 
 # A path that falls between two samples spreads over its neighbours, earlier ones included.
 GUARD_TAPS = 32
-# One pass in single precision is exact enough down to this ratio of residual to input power.
-_ONE_PASS_DEPTH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -25,12 +23,7 @@ class Canceller:
 
     def __call__(self, signal: Samples) -> Samples:
         """What is left of `signal`."""
-        residual = self._once(signal - signal.mean())
-        if energy(residual) < _ONE_PASS_DEPTH * energy(signal):
-            residual = self._once(residual)
-        return residual
-
-    def _once(self, centred: Samples) -> Samples:
+        centred = signal - signal.mean()
         weights = linalg.cho_solve(self.factor, self.blocks.correlate(centred, self.delays))
         residual = self.blocks.subtract(centred, self.delays, weights)
         residual -= residual.mean()

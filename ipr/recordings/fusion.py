@@ -15,6 +15,7 @@ from ipr.scenario import Scenario
 MAX_TARGETS = 32
 _BATCH_CELLS = 1 << 19
 _REMOVAL_MARGIN = 1.25
+_SLOW = 1.25  # Doppler resolutions from zero
 
 
 @dataclass
@@ -27,6 +28,7 @@ class LinkSurface:
     grid: Grid
     table: NDArray[np.float32]  # (delay, Doppler)
     direct_delay: float  # samples by which the direct path follows the waveform estimate
+    cancelled: bool
 
     def locate(self, scenario: Scenario, positions: NDArray) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Each position's delay cell, and its Doppler cells per m/s along each coordinate."""
@@ -51,13 +53,21 @@ class LinkSurface:
 
     def erase(self, column: int, row: int) -> None:
         """Take the echo at a cell out of the surface, with all that it can have put in other cells."""
-        reach = self._sidelobes.width
-        first_column, first_row = max(0, column - reach), max(0, row - 3)
-        around = self.table[first_column : column + reach + 1, first_row : row + 4]
-        top = np.unravel_index(around.argmax(), around.shape)
-        columns = np.arange(self.table.shape[0])[:, None] - (first_column + top[0])
-        rows = np.arange(self.table.shape[1]) - (first_row + top[1])
-        leak = _REMOVAL_MARGIN * np.sqrt(around.max()) * self._sidelobes.share(rows, columns)
+        share, reach, side = self._sidelobes.share, self._sidelobes.width, self.grid.side
+        resolutions = np.abs(self.grid.dopplers) * self.blocks.samples
+        slow = self.cancelled and resolutions[row] < _SLOW
+        near = resolutions < _SLOW + 0.5 if slow else np.abs(np.arange(len(resolutions)) - row) <= 3
+        first_column = max(0, column - reach)
+        around = self.table[first_column : column + reach + 1] * near
+        top_column, top_row = np.unravel_index(around.argmax(), around.shape)
+        columns = np.arange(len(self.table))[:, None] - (first_column + top_column)
+        rows = np.arange(len(resolutions))
+        shares = share(rows - top_row, columns)
+        if slow:  # the peak is in the notch, and the canceller leaves broad skirts on both sides of it
+            shares = np.maximum(shares, share(0, columns) * np.minimum(1, _SLOW / np.maximum(resolutions, 1)))
+        elif self.cancelled:  # the share of the echo that was taken for clutter leaves a copy at zero Doppler
+            shares = shares + share(int(top_row) - side, 0) * share(rows - side, columns)
+        leak = _REMOVAL_MARGIN * np.sqrt(around.max()) * shares
         self.table = np.square(np.maximum(np.sqrt(self.table) - leak, 0), dtype=np.float32)
         self.table[column, row] = 0
 

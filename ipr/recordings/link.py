@@ -25,7 +25,7 @@ from ipr.recordings.intervals import (
 from ipr.recordings.paths import centred
 from ipr.recordings.recording import Recording
 from ipr.recordings.results import LinkResult
-from ipr.recordings.targets import MAX_SUBTRACTIONS, Findings, find_targets
+from ipr.recordings.targets import MAX_PEAKS, MAX_SUBTRACTIONS, Findings, find_targets
 from ipr.theory import cfar_p_value, cfar_threshold
 
 Progress = Callable[[int, int], object]
@@ -201,8 +201,9 @@ def _run(
 ) -> LinkResult:
     grid = search.grid
     peak_map = np.full(grid.shape, np.nan, np.float32)
-    found, rows = [], []
-    unfinished = unsteady = 0
+    found: list[tuple[float, int, int, float]] = []
+    rows: list[dict[str, float]] = []
+    unfinished = unsteady = crowded = 0
     for done, part in enumerate(intervals):
         if progress:
             progress(done, len(intervals))
@@ -219,6 +220,7 @@ def _run(
         notes += outcome.notes
         unfinished += not outcome.findings.complete
         unsteady += outcome.findings.unsteady
+        crowded += outcome.findings.crowded
         if (
             check_swap
             and len(rows) == 1
@@ -251,6 +253,10 @@ def _run(
             f"{unfinished} interval(s) have more than {MAX_SUBTRACTIONS} strong echoes, or clutter or "
             "interference that could not be removed, so some detections may be false. "
             "Try a larger --clutter-delay."
+        )
+    if crowded:
+        notes.append(
+            f"Only the {MAX_PEAKS} strongest peaks of {crowded} interval(s) are listed. Lower the Pfa."
         )
     return LinkResult(
         detections=_detections(found, grid.dopplers * rate, rate),

@@ -1,7 +1,7 @@
 """Detect targets jointly over a network of links, in position and velocity."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -56,11 +56,14 @@ def detect_network(
     region : where to look. `load_network` reads these three from a scenario file.
     pfa : probability of a false alarm in each cell. By default, 0.01 over the cells of an interval.
     interval_s : by default 2^17 samples or fewer are one interval, and more are divided into 2^16.
-    cancel_clutter : without it, as in the paper's model, no Doppler shift is blind.
-    clutter_delay, max_offset, whiten, progress : as for `detect`.
+    cancel_clutter : False if, as in the paper's model, the surveillance channels have no direct path or
+        clutter. No Doppler shift is then blind, and a link's `offset` is 0 unless it is given.
+    clutter_delay, max_offset, whiten, progress : as for `detect`. Whitening is part of cancelling.
     detectors : others to evaluate on each detection, as for `ipr.statistics`. They need every link.
     """
     links = list(links)
+    if not cancel_clutter:  # a search for the direct path could only find a slow target
+        links = [replace(link, offset=link.offset or 0) for link in links]
     sites = _sites(scenario, links)
     if detectors is not None:
         _check_detectors(scenario, sites, detectors)
@@ -226,7 +229,7 @@ class _Processing:
                 statistic[grid.notch(len(searched))] = 0
             table = np.ascontiguousarray(statistic.T)
             cells = fusion.LinkSurface(
-                link.transmitter, link.receiver, blocks, grid, table, fractions[member]
+                link.transmitter, link.receiver, blocks, grid, table, fractions[member], self.cancel
             )
             clipped = health.clipped_share(x), health.clipped_share(y)
             result.append(_Channels(cells, aligned[member], residual * scale, clipped))

@@ -1,5 +1,6 @@
 """Pictures of search results. They use no pyplot state, so they work without a display."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,18 @@ _MARK: dict[str, Any] = {
 }
 
 
+class _Figure(Figure):
+    """A figure that a notebook shows even if pyplot has not been used."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def range_doppler(result: LinkResult) -> Figure:
     """The map of one link."""
-    figure = Figure(figsize=(7.2, 4.8), layout="constrained")
+    figure = _Figure(figsize=(7.2, 4.8), layout="constrained")
     axes = figure.subplots()
     km = speed_of_light / result.sample_rate_hz / 1e3
     _image(
@@ -40,7 +50,7 @@ def range_doppler(result: LinkResult) -> Figure:
 
 def positions(result: NetworkResult) -> Figure:
     """The network beside the map of the region that was searched."""
-    figure = Figure(figsize=(9.6, 4.6), layout="constrained")
+    figure = _Figure(figsize=(9.6, 4.6), layout="constrained")
     sites, axes = figure.subplots(1, 2, width_ratios=[2, 3])
     scenario = result.scenario
     x, y = (axis / 1e3 for axis in result.axes_m[:2])

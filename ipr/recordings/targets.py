@@ -18,6 +18,7 @@ from ipr.recordings.echoes import subtract_echo, true_doppler
 from ipr.recordings.intervals import Cleaned
 
 MAX_SUBTRACTIONS = 32
+MAX_PEAKS = 2000
 _STRONG = 100.0  # statistic above which an echo is subtracted
 _LEFT_AFTER_SUBTRACTION = 0.03  # share of its lobes that an echo which fits the model imperfectly may leave
 _LEFT_BESIDE = 0.5  # and in its own row, nearby, where a noisy reference leaves its range sidelobes
@@ -36,11 +37,12 @@ class Peak:
 
 @dataclass(frozen=True)
 class Findings:
-    """The targets of one interval, and two reasons to doubt them."""
+    """The targets of one interval, and reasons to doubt them."""
 
     targets: list[Peak]
     complete: bool  # every strong echo was subtracted
     unsteady: bool  # the direct path changed during the interval
+    crowded: bool  # only the strongest peaks were considered
 
 
 def find_targets(cleaned: Cleaned, statistic: NDArray[np.float32], grid: Grid, threshold: float) -> Findings:
@@ -89,7 +91,8 @@ def find_targets(cleaned: Cleaned, statistic: NDArray[np.float32], grid: Grid, t
         subtracted.append(peak)
         statistic = surface(blocks, residual, grid).statistic()
 
-    for index, peak in enumerate(_local_maxima(statistic, threshold)):
+    peaks = _local_maxima(statistic, threshold)
+    for index, peak in enumerate(peaks[:MAX_PEAKS]):
         if not is_new(peak):
             continue
         weak.append(peak)
@@ -98,7 +101,9 @@ def find_targets(cleaned: Cleaned, statistic: NDArray[np.float32], grid: Grid, t
         if not aliased and not notch[peak.row]:
             targets.append(peak)
     unsteady = any(abs(echo.row - grid.side) <= same_rows and echo.column <= 1 for echo in subtracted)
-    return Findings(targets, bool(statistic.max() <= max(_STRONG, threshold)), unsteady)
+    return Findings(
+        targets, bool(statistic.max() <= max(_STRONG, threshold)), unsteady, len(peaks) > MAX_PEAKS
+    )
 
 
 def _local_maxima(statistic: NDArray[np.float32], threshold: float) -> list[Peak]:

@@ -286,6 +286,20 @@ def test_recordings_that_cannot_be_searched():
         run(x)
 
 
+def test_a_crowded_map_is_cut_short_with_a_note():
+    result = run(*standard(), max_doppler_hz=30_000, pfa=0.01)
+    assert mentions(result, "2000 strongest peaks")
+    assert list(result.detections["delay_samples"][:2]) == [40, 77]
+
+
+def test_the_picture_shows_in_a_notebook_with_the_detections_marked():
+    result = run(*standard())
+    figure = result.plot()
+    expected = np.column_stack([result.detections["bistatic_range_m"] / 1e3, result.detections["doppler_hz"]])
+    np.testing.assert_allclose(figure.axes[0].collections[0].get_offsets(), expected)
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
 def test_a_silent_interval_is_skipped_with_a_note():
     x, y = (np.concatenate([channel, np.zeros(3 * SAMPLES, "c8")]) for channel in standard())
     assert mentions(run(x, y, interval_s=0.07), "skipped because a channel is constant")

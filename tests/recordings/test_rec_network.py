@@ -44,6 +44,15 @@ def test_the_papers_target_is_found_where_it_is_through_unknown_clock_offsets():
     )
 
 
+@pytest.mark.parametrize(("dnr_db", "snr_db"), [(0, -15), (30, 5)])
+def test_a_target_in_one_links_clutter_notch_leaves_no_ghosts(dnr_db, snr_db):
+    scenario = PAPER.replace(dnr_db=dnr_db, snr_db=snr_db)  # 19 Hz from Tx2 to Rx1, in a notch of 61 Hz
+    region = Region([(30e3, 40e3), (40e3, 50e3)], REGION.velocity)
+    result = detect_network(scenario, network_scene(scenario), region)
+    assert list(result.detections["links_seen"]) == [5]
+    assert_at(result.detections.iloc[0], scenario.target, scenario.velocity)
+
+
 def test_the_statistics_on_the_peak_are_the_cores():
     reference, surveillance = ipr.receive(PAPER)
     names = ["cfar", "rao", "wald", "lrt", "glrt"]
@@ -102,8 +111,7 @@ def test_two_targets_in_clutter_are_two_rows_without_ghosts():
     assert list(result.links["offset"]) == 2 * [-300, -200, -100]
 
 
-def test_a_target_too_weak_for_any_link_is_found_by_all_together():
-    """Each link expects a statistic of 15 against a threshold of 21.6; their sum, 90 against 35."""
+def test_the_links_together_are_far_surer_of_a_weak_target_than_the_best_alone():
     target = ((35e3, 45e3), (100, 100), 10 * np.log10(14 / 2**14))
     links = lit(PAPER, [target], lambda j: ofdm(2**14, seed=j))
     links = [dataclasses.replace(link, offset=100 * (i % 3) - 300) for i, link in enumerate(links)]
