@@ -5,6 +5,7 @@ import pandas as pd
 from ipr.scenario import Scenario
 
 PFA = 1e-4
+TRIALS = 5_000_000
 
 TABLE_I = pd.DataFrame(
     [

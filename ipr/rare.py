@@ -19,6 +19,7 @@ from scipy import stats
 
 from ipr import _checks, _kernel, _parallel, engine, wishart
 from ipr.detectors import Detector, Detectors, resolve
+from ipr.estimates import binomial_interval
 from ipr.scenario import Scenario
 
 REPLICATES = 20
@@ -75,7 +76,7 @@ def tail_probability(
     curve = _explore(scenario, detector, threshold, floor, seed, evaluations, workers, executor)
     estimate, low, high, error = curve.probability(threshold)
     if estimate == 0:  # bound it by the highest level that was measured well
-        high = min(curve.probability(level)[2] for level in [-math.inf, *curve.levels])
+        high = min(curve.probability(level)[2] for level in [*curve.levels, threshold])
         return curve.result(math.nan, 0.0, high, math.inf)
     return curve.result(estimate, low, high, error)
 
@@ -190,12 +191,12 @@ class _Curve:
             for run in self.replicates
         ]
         mean = float(np.mean(each))
-        if mean == 0:
-            return 0.0, 0.0, 1.0, math.inf
+        if mean in (0, 1):  # no spread to go by: use the first populations, which are plain draws
+            first = np.concatenate([run[0] for run in self.replicates])
+            low, high = binomial_interval(np.sum(first > threshold), len(first))
+            return mean, float(low), float(high), 0.0 if mean else math.inf
         error = float(np.std(np.divide(each, mean), ddof=1) / math.sqrt(len(each)))
         factor = math.exp(stats.t.ppf(0.975, len(each) - 1) * error)
-        if mean == 1:  # no miss at all: the binomial bound of the first populations
-            return 1.0, 0.025 ** (1 / sum(len(run[0]) for run in self.replicates)), 1.0, error
         return mean, mean / factor, min(1.0, mean * factor), error
 
     def threshold(self, probability: float) -> float:

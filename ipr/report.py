@@ -15,8 +15,8 @@ _LABELS = {
     "durbin": "Durbin",
     "gradient": "Gradient",
     "a_gradient": "A-Gradient",
-    "gradient_aligned": "Gradient, aligned",
-    "a_gradient_aligned": "A-Gradient, aligned",
+    "gradient_aligned": "Gradient (aligned)",
+    "a_gradient_aligned": "A-Gradient (aligned)",
     "p1_rao": "P1-Rao",
     "p2_lrt": "P2-LRT",
     "p3_lrt": "P3-LRT",
@@ -31,8 +31,8 @@ def label(detector: str) -> str:
 
 
 def listed(detectors: Iterable[str]) -> str:
-    """As in "LRT, Wald and Rao"."""
-    labels = [label(name) for name in dict.fromkeys(detectors)] or ["none"]
+    """As in "LRT, Wald and Rao", for Markdown."""
+    labels = [escape(label(name)) for name in dict.fromkeys(detectors)] or ["none"]
     return " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
 
 
@@ -42,16 +42,20 @@ def setting(scenario: Scenario, pfa: float | None = None) -> str:
     return text if pfa is None else f"{text}, nominal Pfa = {pfa:g}"
 
 
-def interval(estimate: float, low: float, high: float, form: str = ".3g") -> str:
-    """As in "0.0231 (0.0229 to 0.0232)". No events make an upper bound."""
-    if math.isnan(estimate):
-        return f"below {high:{form}}" if math.isfinite(high) else f"above {low:{form}}"
+def interval(estimate: float, low: float, high: float, form: str = "") -> str:
+    """As in "0.02305 (0.02292 to 0.02316)", by default with the digits that the interval warrants."""
+    if math.isnan(estimate):  # no events
+        return f"below {high:{form or '.2g'}}" if math.isfinite(high) else f"above {low:{form or '.4g'}}"
     if math.isinf(estimate):
         return "not reached" if estimate > 0 else "below the range"
-    return f"{estimate:{form}} ({low:{form}} to {high:{form}})"
+    if not form:
+        precision = abs(estimate) / (high - low) if high > low else 100
+        form = f"#.{min(8, 2 + int(math.log10(max(precision, 1))))}g"
+    middle, first, last = (format(value, form).rstrip(".") for value in (estimate, low, high))
+    return f"{middle} ({first} to {last})"
 
 
-def intervals(table: pd.DataFrame, column: str, form: str = ".3g") -> list[str]:
+def intervals(table: pd.DataFrame, column: str, form: str = "") -> list[str]:
     return [interval(row[0], row[1], row[2], form) for row in table[[column, "ci_low", "ci_high"]].to_numpy()]
 
 
@@ -108,7 +112,7 @@ def lead(needed: pd.DataFrame, detector: str) -> str:
     ahead, behind = others["ci_low"] > own["ci_high"], others["ci_high"] < own["ci_low"]
     parts = {"is ahead of": ahead, "is behind": behind, "cannot be told from": ~ahead & ~behind}
     clauses = [f"{verb} {listed(others.index[which])}" for verb, which in parts.items() if which.any()]
-    return f"Here {label(detector)} {'; it '.join(clauses)}."
+    return f"Here {listed([detector])} {'; it '.join(clauses)}."
 
 
 def false_alarms(table: pd.DataFrame, swept: str, nominal: float) -> str:
@@ -116,9 +120,7 @@ def false_alarms(table: pd.DataFrame, swept: str, nominal: float) -> str:
     rows = []
     for name, curve in table.groupby("detector", sort=False):
         ends = curve.loc[[curve["events"].idxmax(), curve["events"].idxmin()]]
-        texts = [
-            f"{text} at {x:g} dB" for text, x in zip(intervals(ends, "pfa", ".2g"), ends[swept], strict=True)
-        ]
+        texts = [f"{text} at {x:g} dB" for text, x in zip(intervals(ends, "pfa"), ends[swept], strict=True)]
         rows.append((label(str(name)), *texts))
     passing = table.loc[table["outer_low"] > nominal, "detector"]
     return (

@@ -54,7 +54,8 @@ def reproduce(
     executed = (runs.scratch_folder() if checkout else folder) / "notebooks"
     executed.mkdir(parents=True, exist_ok=True)
 
-    settings = {"IPR_OUT": str(folder), "IPR_PROGRESS": "text" if sys.stderr.isatty() else "off"}
+    progress = os.environ.get("IPR_PROGRESS", "text" if sys.stderr.isatty() else "off")
+    settings = {"IPR_OUT": str(folder), "IPR_PROGRESS": progress}
     with _kernel(settings | ({"IPR_SCHEDULER": scheduler} if scheduler else {})) as kernel:
         for number, run in enumerate(selected, 1):
             log(f"[{number}/{len(selected)}] {run.name}: {run.title}")

@@ -26,7 +26,7 @@ snr_db: list[float] = []  # average SNRs, dB; empty finds the whole transition
 L: int = 1024  # samples per channel
 pfa: float = 1e-4  # nominal probability of false alarm
 trials: int = 5_000_000  # behind each threshold and each Pfa point
-pd_trials: int = 20_000  # behind each Pd point
+pd_trials: int = 100_000  # behind each Pd point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
 name: str = "cfar_cost"  # starts the names of the files written
@@ -59,19 +59,16 @@ for title, case in cases.items():
     limits = pd.concat([rao[rao["dnr_db"] == case.dnr_db], cfar_thresholds(case, pfa)])
     grid = snr_db or ipr.transition(case, limits, seed=seed)
     table = ipr.probabilities(case, limits, pd_trials, snr_db=grid, seed=seed)
-    bound = [
-        ipr.predicted_pd(case.replace(snr_db=level), pfa, known_waveform=True) for level in table["snr_db"]
-    ]
-    curves[title] = table.assign(
-        dnr_db=case.dnr_db, mnr_db=np.nan if case.mnr_db is None else case.mnr_db, known_waveform_pd=bound
-    )
+    curves[title] = table.assign(dnr_db=case.dnr_db, mnr_db=np.nan if case.mnr_db is None else case.mnr_db)
 
 # %%
+span = pd.concat(curves.values())["snr_db"].sort_values().unique()
+bound = [ipr.predicted_pd(network.replace(snr_db=level), pfa, known_waveform=True) for level in span]
+
 figure, axes = plots.panels(len(cases), sharex=True, sharey=True)
 for panel, (title, table) in zip(axes, curves.items(), strict=True):
     plots.curves(panel, table, "snr_db", "pd")
-    ours = table[table["detector"] == "cfar"]
-    panel.plot(ours["snr_db"], ours["known_waveform_pd"], ":", color="0.4", label="known waveform")
+    panel.plot(span, bound, ":", color="0.4", label="known waveform")
     panel.set_title(title)
     panel.label_outer()
 _ = plots.finish(figure, report.setting(network, pfa), plots.trials_note(table))
@@ -86,4 +83,5 @@ for title, table in curves.items():
     notebook.say(f"**{title}.** {report.lead(needed, 'cfar')}", report.ranking(needed))
 
 # %%
-run.save(tables={"pd": pd.concat(curves.values())}, figures={"pd": figure})
+known = pd.DataFrame({"snr_db": span, "pd": bound})
+run.save(tables={"pd": pd.concat(curves.values()), "known_waveform": known}, figures={"pd": figure})

@@ -18,8 +18,9 @@
 #
 # $$2L \sum_{jk} \mathrm{SNR}_{jk} \frac{\rho_j}{1 + \rho_j}.$$
 #
-# This assumes that the reference channels are combined with the right weights, which fails when they are too
-# weak or too short to show them. It also ignores that a strong echo inflates $\|x\|^2$. Where does it hold?
+# This assumes that the reference channels are combined with the best weights. The detector's are a little off
+# when the links differ, and far off when the channels are too weak or too short to show them. The formula also
+# ignores that a strong echo inflates $\|x\|^2$. Where does it hold?
 
 # %% tags=["parameters"]
 dnr_db: list[float] = [-25, -20, -15, -10, -5, 0, 10, 20]  # average DNRs, dB
@@ -82,7 +83,7 @@ margins = table.assign(margin=(table["ci_high"] - table["ci_low"]) / 2).pivot(
 )
 
 figure, (axes,) = plots.panels()
-axes.imshow(errors.clip(0, 3), cmap="Oranges", vmin=0, vmax=4, origin="lower", aspect="auto")
+axes.imshow(errors.clip(0, 3), cmap="Oranges", vmin=0, vmax=5, origin="lower", aspect="auto")
 for (row, column), error in np.ndenumerate(errors):
     text = f"{error:z.2f}\n±{margins.iat[row, column]:.2f}" if np.isfinite(error) else "not\nreached"
     axes.text(column, row, text, ha="center", va="center", fontsize=8)

@@ -122,7 +122,7 @@ left.axhline(
 )
 left.set_ylabel(f"Average SNR for Pd = {pd_wanted:g} (dB)")
 plots.curves(right, relative, "dnr_db", "snr_db")
-right.set(ylabel=f"The same, less {report.label(yardstick)}'s (dB)", ylim=(-1.5, 3))
+right.set(ylabel=f"The same, less {report.label(yardstick)}'s (dB)")
 note = f"{pd_trials:,} trials per Pd point. 95% intervals, with the thresholds' error. No point: not reached."
 _ = plots.finish(figure, report.setting(network, pfa), note)
 

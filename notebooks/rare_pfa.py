@@ -22,15 +22,15 @@
 # %% tags=["parameters"]
 threshold_dnr_db: float = -10  # average DNR that the thresholds are set at, dB
 dnr_db: list[float] = [-10, -9.5, -9, -8.5, -8, -7, -6, -5, -4, -3, -2, -1, 0]  # true average DNRs, dB
-floor: float = 1e-11  # a curve ends where it falls below this
-evaluations: int = 800_000  # behind each point
+floor: float = 1e-10  # a curve ends where it falls below this
+evaluations: int = 500_000  # behind each point
 detectors: list[str] = ["lrt", "wald", "rao", "gradient", "a_gradient"]  # by name
 L: int = 1024  # samples per channel
 pfa: float = 1e-4  # nominal probability of false alarm
 trials: int = 5_000_000  # behind each threshold
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
-name: str = "rare_pfa"  # starts the names of the files written
+name: str = "rare_fig01"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
@@ -88,7 +88,7 @@ _ = plots.finish(
 lowest = table[table["converged"]].sort_values("pfa").drop_duplicates("detector")
 columns = {
     "Detector": lowest["detector"].map(report.label),
-    "Lowest Pfa that converged (95% interval)": report.intervals(lowest, "pfa", ".2g"),
+    "Lowest Pfa that converged (95% interval)": report.intervals(lowest, "pfa"),
     "At DNR, dB": lowest["dnr_db"].map("{:g}".format),
 }
 notebook.say(

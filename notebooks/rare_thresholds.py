@@ -31,7 +31,7 @@ detectors: list[str] = ["lrt", "wald", "rao", "gradient", "a_gradient"]  # by na
 L: int = 1024  # samples per channel
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
-name: str = "rare_thresholds"  # starts the names of the files written
+name: str = "rare_table1"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
@@ -98,4 +98,4 @@ notebook.say(
 )
 
 # %%
-run.save(tables={"subset": table, "plain": plain, "gamma": gamma}, texts={"table.md": page})
+run.save(tables={"thresholds": table, "plain": plain, "gamma": gamma}, texts={"thresholds.md": page})

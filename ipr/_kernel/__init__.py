@@ -4,6 +4,7 @@ Nothing here is needed to understand or add a detector. Numba's cache watches tr
 editing another file of this package, delete its __pycache__.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -78,7 +79,7 @@ def _run(
 
 
 def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.empty(size + WIDTH, dtype)
     start = -memory.ctypes.data % (8 * WIDTH) // 8
     return memory[start : start + size].reshape(shape)

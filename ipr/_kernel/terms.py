@@ -93,7 +93,9 @@ def cfar(nr: int, samples: float, space: Any) -> Any:
     _waveform(n, nr, space.s0, space.on_s0, space)
     total = repeat(0.0)
     for k in range(nr, n):
-        total += log(_remainder(abs2(space.on_s0[k]) / _energy(n, k, space)))
+        share = abs2(space.on_s0[k]) / _energy(n, k, space)
+        remainder = _remainder(share)
+        total += log(remainder) + (1.0 - remainder - share)  # puts back what rounding took from a tiny share
     return total * (1 - samples)
 
 

@@ -17,6 +17,7 @@ from ipr.detectors import PAPER_DETECTORS, SINGLE_CHANNEL_DETECTORS
 from ipr.report import label
 
 ROUNDING = 1e-8  # "equal", for algebra
+CHANCE = 3  # standard errors
 STEADY = 0.05  # a threshold that "barely moves", relatively
 STRONGLY = 2  # factor by which one that "depends strongly" moves
 NEAR_NOMINAL = 1.5  # factor on Pfa
@@ -78,9 +79,22 @@ def _theory(evidence: Evidence) -> Claims:
     return claims
 
 
+def _table_entry(row: pd.Series) -> list[Check]:
+    """An entry should be close to the paper's, and no further from it than chance explains."""
+    what, ours = f"{label(row['detector'])} at {row['dnr_db']:g} dB", _measured(row, "threshold")
+    error = (ours.ci_high - ours.ci_low) / 3.92
+    # The paper's value has the sampling error of its own trials, and is rounded to four decimals.
+    combined = math.sqrt(error**2 * (1 + ours.trials / paper.TRIALS) + 1e-8 / 12)
+    apart = Measured.exactly(abs(ours.estimate - row["paper"]) / combined, ours.trials)
+    close = 1 - paper.TABLE_I_TOLERANCE, 1 + paper.TABLE_I_TOLERANCE
+    return [
+        Check(f"{what}, ours over the paper's", ours / Measured.exactly(row["paper"]), *close),
+        Check(f"{what}, standard errors from the paper's", apart, at_most=CHANCE),
+    ]
+
+
 def _thresholds(evidence: Evidence) -> Claims:
     table, variants = evidence["table1"], evidence["variants"].set_index(["variant", "detector"])
-    close = 1 - paper.TABLE_I_TOLERANCE, 1 + paper.TABLE_I_TOLERANCE
 
     def swing(name: str) -> tuple[str, Measured]:
         rows = table[table["detector"] == name].sort_values("dnr_db")
@@ -96,14 +110,7 @@ def _thresholds(evidence: Evidence) -> Claims:
     paired = [change("other noise", name) for name in PAPER_DETECTORS]
     other_links = variants.index.unique("variant").drop(["as given", "other noise"])
     return {
-        "table": [
-            Check(
-                f"{label(row['detector'])} at {row['dnr_db']:g} dB, ours over the paper's",
-                _measured(row, "threshold") / Measured.exactly(row["paper"]),
-                *close,
-            )
-            for _, row in table.dropna(subset="paper").iterrows()
-        ],
+        "table": [check for _, row in table.dropna(subset="paper").iterrows() for check in _table_entry(row)],
         "rao_steady": [Check(*swing("rao"), 1 - STEADY, 1 + STEADY)],
         "rao_falls": [Check(*swing("rao"), 1)],
         "others_move": [Check(*swing(name), STRONGLY) for name in _OTHERS],

@@ -66,13 +66,12 @@ class Check:
         estimate, low, high = self.figure.estimate, self.figure.ci_low, self.figure.ci_high
         if math.isnan(low) or math.isinf(estimate):
             return f"{self.what}: a curve never reaches that Pd"
-        digits = ".3g" if high - low > 0.02 * abs(estimate) or abs(estimate) < 0.5 else ".4g"
-        return f"{self.what}: {f'{estimate:.4g}' if low == high else report.interval(estimate, low, high, digits)}"
+        return f"{self.what}: {f'{estimate:.3g}' if low == high else report.interval(estimate, low, high)}"
 
     def criterion(self) -> str:
         if math.isinf(self.at_least) or math.isinf(self.at_most):
             return f"≤ {self.at_most:g}" if math.isinf(self.at_least) else f"≥ {self.at_least:g}"
-        return f"{self.at_least:g} to {self.at_most:g}"
+        return f"{self.at_least:.5g} to {self.at_most:.5g}"
 
 
 def verdict(checks: Sequence[Check]) -> str:

@@ -1,0 +1,81 @@
+"""A Dask cluster on loopback gives the numbers of a local run."""
+
+import os
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import command
+
+import ipr
+
+distributed = pytest.importorskip("distributed")
+
+PAPER = ipr.Scenario.paper()
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_an_executor_gives_the_local_numbers(client):
+    scenario = PAPER.replace(mnr_db=0)
+    for call in (
+        lambda **where: pd.DataFrame(ipr.simulate(scenario, 1e5, **where)),
+        lambda **where: ipr.thresholds(scenario, 1e-3, 2e5, dnr_db=[-10, 0], **where),
+        lambda **where: ipr.probabilities(scenario, {"rao": 0.01}, 1e5, **where),
+        lambda **where: pd.DataFrame([ipr.tail_probability(scenario, "rao", 0.02, evaluations=1e5, **where)]),
+    ):
+        pd.testing.assert_frame_equal(call(executor=client.get_executor()), call(), check_exact=True)
+
+
+def test_a_worker_that_dies_midway_changes_nothing(client, tmp_path):
+    parent, died = os.getpid(), tmp_path / "died"
+    expected = ipr.simulate(PAPER, 3e5, detectors={"energy": lambda gram: gram.link_energy[:, 0, 0]})[
+        "energy"
+    ]
+    fatal = expected[150_000]
+
+    def energy(gram):
+        values = gram.link_energy[:, 0, 0]
+        if os.getpid() != parent and fatal in values and not died.exists():
+            died.touch()
+            os._exit(1)
+        return values
+
+    np.testing.assert_array_equal(
+        ipr.simulate(PAPER, 3e5, detectors=energy, executor=client)["energy"], expected
+    )
+    assert died.exists()
+
+
+def test_the_scheduler_option(client, tmp_path):
+    def tasks():
+        return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+
+    before = tasks()
+    for folder, extra in (("local", []), ("cluster", ["--scheduler", client.scheduler.address])):
+        done = command("ipr", "reproduce", "fig03", "--quick", "--out", tmp_path / folder, *extra)
+        assert done.returncode == 0, done.stderr
+    assert tasks() > before
+    assert (
+        len({(tmp_path / folder / "tables" / "fig03_pd.csv").read_bytes() for folder in ("local", "cluster")})
+        == 1
+    )
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("IPR_SCHEDULER", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(OSError, match="No Dask scheduler"):
+            ipr.simulate(PAPER, 10)

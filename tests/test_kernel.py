@@ -1,0 +1,166 @@
+"""The compiled kernel against NumPy, and the Gram draws against the sample-level simulator."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import RISK, network, samples
+
+import ipr
+from ipr import _kernel, wishart
+from ipr.detectors import BUILT_IN, PAPER_DETECTORS, SINGLE_CHANNEL_DETECTORS
+
+
+def assert_kernel_matches(scenario, noise, means, names, tolerance=1e-8):
+    found = _kernel.evaluate([scenario], means, [BUILT_IN[name] for name in names], noise)[0]
+    gram = wishart.to_gram(scenario, noise, means[0, _kernel.waveform_of(len(noise), means.shape[1])])
+    for name, values in zip(names, found, strict=True):
+        scale = np.abs(BUILT_IN.get(f"a_{name}", BUILT_IN[name])(gram))
+        allowed = 1e-4 + tolerance * scale if name == "glrt" else tolerance * scale
+        assert np.all(np.abs(values - BUILT_IN[name](gram)) <= allowed), name
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        {"dnr_db": -60},
+        {"dnr_db": -10, "snr_db": -15},
+        {"dnr_db": 0, "mnr_db": 3, "imbalance_db": -7},
+        {"dnr_db": 60},
+    ],
+)
+@pytest.mark.parametrize(("nt", "nr"), [(1, 1), (1, 2), (2, 3), (1, 7)])
+def test_trial_by_trial(nt, nr, levels):
+    scenario, rng = network(nt, nr, **levels), np.random.default_rng(0)
+    noise, means = wishart.draw_noise(scenario, 2003, rng), wishart.draw_means([scenario], 4, rng)
+    names = [name for name in BUILT_IN if nt == 1 < nr or name not in SINGLE_CHANNEL_DETECTORS]
+    names.remove("glrt")
+    assert_kernel_matches(scenario, noise, means, names)
+    assert_kernel_matches(scenario, noise[:37], means, ["glrt"])
+    assert_kernel_matches(scenario, noise[:37], means, ["rao"])  # alone, it skips the larger eigenproblem
+
+
+@pytest.mark.parametrize(("nr", "length"), [(16, 1024), (64, 1024), (3, 10**8)])
+def test_large_sizes_at_very_low_dnr(nr, length):
+    scenario, rng = network(1, nr, dnr_db=-100, samples=length), np.random.default_rng(0)
+    noise, means = wishart.draw_noise(scenario, 40, rng), wishart.draw_means([scenario], 1, rng)
+    assert_kernel_matches(scenario, noise, means, [*PAPER_DETECTORS, "cfar"])
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-6, 1e-9, 0])
+def test_nearly_equal_top_eigenvalues(gap):
+    """Two uncoupled copies of a two-receiver network have every eigenvalue twice. A nudge parts them."""
+    scenario, rng = network(1, 4, dnr_db=-200, noise_variance=1.0, samples=64), np.random.default_rng(0)
+    half = wishart.draw_noise(network(1, 2, samples=64), 200, rng)[..., 1:, :]
+    noise = gap * wishart.draw_noise(scenario, 200, rng)
+    noise[..., :5, [0, 1, 4, 5]] += half
+    noise[..., 5:, [2, 3, 6, 7]] += half
+    noise[..., 2:, :] = np.linalg.qr(noise[..., 1:, :], mode="r")  # back to a factor's shape
+    noise[..., 1, :] = 0
+    means = np.zeros((1, 1, 1, 2, 8), dtype=complex)
+    matrix = wishart.to_gram(scenario, noise, 0).matrix
+    top = np.linalg.eigvalsh(matrix)[..., -2:]
+    assert np.all(np.diff(top) <= (5 * gap + 1e-14) * top[..., 1:])
+    assert_kernel_matches(scenario, noise, means, ["lrt"], 1e-8 + (1e-13 / gap if gap else 0))
+    if gap:  # an eigenvector is only defined to within rounding over the gap
+        assert_kernel_matches(scenario, noise, means, PAPER_DETECTORS, 1e-8 + 1e-10 / gap)
+
+
+def test_the_normals_are_box_muller_on_numpys_sfc64():
+    scenario, state = network(1, 1), _kernel.generator(np.random.SeedSequence(5))
+    noise = _kernel.draw_noise(scenario, _kernel.WIDTH, state)
+    for lane, child in enumerate(np.random.SeedSequence(5).spawn(_kernel.WIDTH)):
+        uniform = 1 - (np.random.SFC64(child).random_raw(12) >> np.uint64(12)) / 2**52
+        radius, angle = uniform[4:].reshape(4, 2).T  # the two Gamma variates come first
+        expected = np.sqrt(-np.log(radius)) * np.exp(2j * np.pi * (angle - 0.5))
+        np.testing.assert_allclose(noise[lane, 0, :2].ravel(), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("length", [5, 12, 1024, 10**9])
+def test_the_gamma_variates(length):
+    scenario = network(1, 1, samples=length)
+    noise = _kernel.draw_noise(scenario, 400_000, _kernel.generator(np.random.SeedSequence(0)))
+    for column in range(2):
+        assert (
+            stats.kstest(
+                noise[:, 0, 2 + column, column].real ** 2, stats.gamma(length - 2 - column).cdf
+            ).pvalue
+            > RISK
+        )
+    assert abs(np.corrcoef(noise[:, 0, 2, 0].real, noise[:, 0, 3, 1].real)[0, 1]) < 4 / np.sqrt(len(noise))
+
+
+def energy(gram):
+    return gram.reference_energy[..., 0, 0]
+
+
+def between_references(gram):
+    return abs(gram.matrix[..., 0, 0, 1])
+
+
+def last_sample(gram):
+    return (gram.last[..., 0, 0].conj() * gram.last[..., 0, 1]).real
+
+
+PROBES = [*PAPER_DETECTORS, "cfar", energy, between_references, last_sample]
+TRIALS = 20_000
+
+
+def smallest_p_value(scenario, drawn):
+    """Kolmogorov-Smirnov against the sample-level simulator, with Bonferroni's correction."""
+    direct = ipr.statistics(*samples(scenario, TRIALS), PROBES)
+    return len(PROBES) * min(stats.ks_2samp(direct[name], drawn[name]).pvalue for name in direct)
+
+
+def numpy_draws(scenario, spoil=lambda noise, means: None):
+    rng = np.random.default_rng(3)
+    noise, means = wishart.draw_noise(scenario, TRIALS, rng), wishart.draw_means([scenario], TRIALS, rng)[0]
+    spoil(noise, means)
+    gram = wishart.to_gram(scenario, noise, means)
+    return {name: function(gram) for name, function in ipr.detectors.resolve(PROBES, 2, 3).items()}
+
+
+@pytest.mark.parametrize("mnr_db", [None, 0])
+@pytest.mark.parametrize("snr_db", [None, -6])
+def test_gram_draws_match_the_sample_level_simulator(snr_db, mnr_db):
+    scenario = ipr.Scenario.paper(-2, snr_db, mnr_db, samples=32)  # a short record shows a lost dimension
+    assert smallest_p_value(scenario, numpy_draws(scenario)) > RISK
+    # The engine reuses a waveform for some trials. Small runs under many seeds keep them independent.
+    size = TRIALS if mnr_db is None else _kernel.WIDTH * 64
+    runs = [
+        ipr.simulate(scenario, size, seed, detectors=PROBES) for seed in range(1 if mnr_db is None else 80)
+    ]
+    every = 1 if mnr_db is None else _kernel.WIDTH
+    drawn = {name: np.concatenate([run[name][::every] for run in runs]) for name in runs[0]}
+    assert smallest_p_value(scenario, drawn) > RISK
+
+
+def test_gram_draws_match_at_the_papers_length():
+    scenario = ipr.Scenario.paper(-10, -18, -10)
+    direct = [ipr.statistics(*samples(scenario, 500, seed)) for seed in range(4)]
+    for name, drawn in ipr.simulate(scenario, 100_000).items():
+        assert stats.ks_2samp(np.concatenate([part[name] for part in direct]), drawn).pvalue > RISK
+
+
+def one_dimension_short(noise, means):
+    noise[..., 1, :] = 0
+
+
+def no_signal_in_the_last_sample(noise, means):
+    means[..., 0, :] = 0
+
+
+def no_triangle(noise, means):
+    noise[..., -6:, :] *= np.eye(6)
+
+
+def one_multipath_delay_for_all(noise, means):
+    means[..., 2, :] = np.linalg.norm(means[..., 2:, :], axis=-2)
+    means[..., 3:, :] = 0
+
+
+@pytest.mark.parametrize(
+    "spoil", [one_dimension_short, no_signal_in_the_last_sample, no_triangle, one_multipath_delay_for_all]
+)
+def test_the_comparison_catches_a_wrong_sampler(spoil):
+    scenario = ipr.Scenario.paper(-2, -6, 0, samples=32)
+    assert smallest_p_value(scenario, numpy_draws(scenario, spoil)) < RISK

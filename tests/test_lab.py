@@ -1,0 +1,139 @@
+"""`make lab` on a fresh clone, in a real browser."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import jupytext
+import nbformat
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import ROOT
+
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+PATIENCE = 300_000  # milliseconds; only keeps a hang from stalling the suite
+
+pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not installed")
+
+
+def wait_until(condition):
+    for _ in range(PATIENCE // 200):
+        if result := condition():
+            return result
+        time.sleep(0.2)
+    raise TimeoutError
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A browser page, the clone, and a function that opens one of its notebooks."""
+    assert CHROMIUM, "CI needs Chromium."
+    home = tmp_path_factory.mktemp("lab")
+    clone = home / "clone"
+    subprocess.run(["git", "clone", "-q", ROOT, clone], check=True)
+    options = (
+        "--no-browser --allow-root --ip=127.0.0.1 --expose-app-in-browser --LabApp.extension_manager=readonly"
+    )
+    options += " --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"
+    folders = {f"JUPYTER{kind}_DIR": str(home / kind) for kind in ("_RUNTIME", "_CONFIG", "_DATA")}
+    make = ["make", "lab", f"VENV={sys.prefix}", f"--old-file={sys.prefix}/installed", f"ARGS={options}"]
+    server = subprocess.Popen(
+        make, cwd=clone, env=os.environ | folders | {"MAKEFLAGS": ""}, start_new_session=True
+    )
+    try:
+        details = wait_until(
+            lambda: [
+                path.read_text() for path in home.glob("_RUNTIME/jpserver-*.json") if path.stat().st_size
+            ]
+        )
+        details = json.loads(details[0])
+        with sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE).new_page()
+            page.set_default_timeout(PATIENCE)
+
+            def open_notebook(name):
+                page.goto(f"{details['url']}lab/tree/notebooks/{name}?reset&token={details['token']}")
+                page.wait_for_function(
+                    "name => { const panel = window.jupyterapp?.shell.currentWidget;"
+                    " return document.querySelector('.jp-Dialog') || (panel?.context?.path.endsWith(name)"
+                    " && panel.sessionContext?.session?.kernel?.status === 'idle'); }",
+                    arg=name,
+                )
+                expect(page.locator(".jp-Dialog")).to_have_count(0)
+
+            yield page, clone, open_notebook
+    finally:
+        os.killpg(server.pid, signal.SIGTERM)
+        server.wait()
+
+
+def do(page, command):
+    page.evaluate("async command => { await window.jupyterapp.commands.execute(command); }", command)
+
+
+def cells(page):
+    return page.evaluate("window.jupyterapp.shell.currentWidget.content.model.toJSON().cells")
+
+
+def run_all(page):
+    do(page, "notebook:clear-all-cell-outputs")
+    do(page, "notebook:run-all-cells")
+    code = [cell for cell in cells(page) if cell["cell_type"] == "code"]
+    assert [output for cell in code for output in cell["outputs"] if output["output_type"] == "error"] == []
+    assert "Saved" in str(code[-1]["outputs"])
+
+
+def test_open_run_edit_save_and_reopen(lab):
+    page, clone, open_notebook = lab
+    open_notebook("start_here.ipynb")
+    run_all(page)
+
+    page.evaluate("window.jupyterapp.shell.currentWidget.content.scrollToItem(1)")
+    page.get_by_text("# average direct-path to noise ratio, dB").click()
+    page.keyboard.press("End")
+    page.keyboard.type(" EDITED")
+    do(page, "docmanager:save")
+    source = clone / "notebooks" / "start_here.py"
+    wait_until(lambda: "dB EDITED" in source.read_text(encoding="utf-8"))
+    changed = subprocess.run(
+        ["git", "diff", "--numstat", source], cwd=clone, capture_output=True, text=True
+    ).stdout
+    assert changed.split()[:2] == ["1", "1"]
+
+    open_notebook("start_here.ipynb")
+    for saved in (
+        cells(page),
+        jupytext.read(source).cells,
+        nbformat.read(source.with_suffix(".ipynb"), 4).cells,
+    ):
+        assert saved[1]["metadata"]["tags"] == ["parameters"] and "dB EDITED" in saved[1]["source"]
+
+
+def test_a_slider_redraws_the_explorer(lab):
+    page, _, open_notebook = lab
+    open_notebook("explorer.ipynb")
+    run_all(page)
+
+    def picture():
+        return [
+            out["data"]["image/png"]
+            for cell in cells(page)
+            for out in cell.get("outputs", [])
+            if "image/png" in out["data"]
+        ]
+
+    before = picture()
+    index = next(i for i, cell in enumerate(cells(page)) if "ipywidgets.VBox" in cell["source"])
+    page.evaluate("index => window.jupyterapp.shell.currentWidget.content.scrollToItem(index)", index)
+    page.locator(".noUi-handle").first.press("ArrowRight")
+    assert len(wait_until(lambda: picture() != before and picture())) == 1

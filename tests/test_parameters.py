@@ -1,0 +1,107 @@
+import pandas as pd
+import pytest
+
+from ipr import _files, notebook, parameters, plots, report, results
+
+CELL = """
+trials: int = 100
+pfa: float = 0.1
+dnr_db: list[float] = [1]
+flag: bool = True
+name: str = "x"
+"""
+
+
+def start(cell=CELL, injected=""):
+    namespace = {"_ih": ["%reset -f", cell, f"# Parameters\n{injected}", "run = notebook.start(globals())"]}
+    exec(cell + injected, namespace)
+    notebook.start(namespace)
+    return namespace
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "expected"),
+    [
+        ("int", 5e6, 5_000_000),
+        ("int", "5.0e6", 5_000_000),
+        ("float", "1e-4", 1e-4),
+        ("list[float]", "[-10,0]", [-10.0, 0.0]),
+        ("list[float]", "-10, 1e1", [-10.0, 10.0]),
+        ("list[float]", -3, [-3.0]),
+        ("list[float]", "[]", []),
+        ("list[int]", range(2), [0, 1]),
+        ("list[str]", "['rao', lrt]", ["rao", "lrt"]),
+        ("bool", "false", False),
+        ("bool", True, True),
+        ("float | None", "None", None),
+        ("float | None", 0, 0.0),
+        ("str", None, ""),
+        ("str", 2024, "2024"),
+    ],
+)
+def test_values_as_papermill_delivers_them(kind, value, expected):
+    assert repr(parameters.convert("x", value, kind)) == repr(expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        ("int", 5.5),
+        ("int", True),
+        ("float", "[-10,0]"),
+        ("float", "nan"),
+        ("float", None),
+        ("list[float]", "1 to 3"),
+        ("bool", "perhaps"),
+    ],
+)
+def test_bad_values_name_the_parameter(kind, value):
+    with pytest.raises(ValueError, match="knob"):
+        parameters.convert("knob", value, kind)
+
+
+def test_start_converts_in_place():
+    namespace = start(injected='trials = 5e6\npfa = "1e-4"\ndnr_db = "[-10,0]"\nflag = "false"')
+    assert (
+        repr([namespace[name] for name in ("trials", "pfa", "dnr_db", "flag")])
+        == "[5000000, 0.0001, [-10.0, 0.0], False]"
+    )
+
+
+@pytest.mark.parametrize(
+    ("injected", "message"),
+    [
+        ("trails = 5", "Did you mean 'trials'"),
+        ("PFA = 0.5", "Did you mean 'pfa'"),
+        ("name = '../x'", "use letters"),
+        ("pfa = 2", "pfa must lie"),
+    ],
+)
+def test_start_refuses(injected, message):
+    with pytest.raises(ValueError, match=message):
+        start(injected=injected)
+
+
+def test_a_derived_value_is_refused_only_when_it_would_be_stale():
+    derived = CELL + "events = trials * pfa\n"
+    assert start(derived, "flag = False")["events"] == 10
+    with pytest.raises(ValueError, match="events is computed from trials"):
+        start(derived, "trials = 5")
+
+
+def test_a_failed_write_leaves_every_earlier_file_whole(tmp_path):
+    _files.atomic_write(tmp_path / "a", "old")
+    with pytest.raises(OSError):
+        _files.atomic_write_all({tmp_path / "a": "new", tmp_path / "a" / "under a file": "new"})
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
+
+
+def test_a_users_text_stays_text(tmp_path):
+    name = "=cmd|$\\frac$ <b>_%"
+    table = pd.DataFrame(
+        {"detector": name, "snr_db": [-1, 0], "pd": 0.5, "ci_low": 0.4, "ci_high": 0.6, "trials": 9}
+    )
+    results.save(tmp_path, "x", {}, {"pd": table}, {"pd": plots.sweep(table, "snr_db", "pd", name)}, {})
+    assert (tmp_path / "tables" / "x_pd.csv").read_text().splitlines()[1].startswith(f"'{name},-1,")
+    assert r"=cmd\|\$\\frac\$ \<b\>\_%" in report.markdown(table)
+    assert r"\$\textbackslash{}frac\$ $<$b$>$\_\%" in report.latex(table)
