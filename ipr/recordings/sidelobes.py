@@ -46,13 +46,17 @@ def measure(blocks: Blocks, grid: Grid) -> Sidelobes:
 
     bound = ndimage.maximum_filter(amplitude, 3)  # the echo may lie anywhere between two cells
     # An echo between two samples has skirts like a sinc's, which a surface with its peak on a sample hides.
-    delay = np.arange(grid.shape[1]) / grid.per_sample
-    skirt = 1 / np.maximum(1, 2 * delay - 1)
-    doppler = np.abs(np.arange(-centre, centre + 1)) * grid.doppler_step * blocks.samples
-    along_doppler = np.maximum(bound[:, 0], 1 / np.maximum(1, np.pi * (doppler - 0.75)))
+    skirt = _sinc_bound(np.arange(grid.shape[1]), 1 / grid.per_sample)
+    rows = np.abs(np.arange(-centre, centre + 1))
+    along_doppler = np.maximum(bound[:, 0], _sinc_bound(rows, grid.doppler_step * blocks.samples))
     lobes = np.outer(along_doppler, skirt).astype(np.float32)
 
     near = 3 * width + 1
     lobes[:, :near] = np.maximum(lobes[:, :near], bound[:, :near])
     bound[:, :near] = 0
     return Sidelobes(lobes, np.minimum(1, _AMBIGUITY_MARGIN * bound), width)
+
+
+def _sinc_bound(cells: NDArray[np.int64], step: float) -> NDArray[np.float64]:
+    """A sinc's envelope over its highest sample, when samples `step` apart may miss its peak by half of that."""
+    return 1 / np.maximum(1, np.pi * (cells - 0.5) * step * np.sinc(min(step, 1) / 2))
