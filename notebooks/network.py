@@ -1,0 +1,165 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Beyond the paper: searching a network, and what the network gains
+#
+# A position $p$ and a velocity $v$ fix a delay and a Doppler shift on every link. `cfar` estimates each
+# transmitter's waveform from the reference channels alone, so that estimate is the same for every cell. One
+# cross-ambiguity surface $T_{jk}$ per link then serves the whole search:
+#
+# $$T(p, v) = \sum_{jk} T_{jk}\big(\tau_{jk}(p),\, f_{jk}(p, v)\big),$$
+#
+# which without a target is Gamma$(N_t N_r, 1)$ in every cell. We assume that the receivers share their sample
+# clock and tuning, up to a constant time offset each. The echoes here are simulated, by the paper's model.
+
+# %% tags=["parameters"]
+dnr_db: float = -10  # average DNR, dB
+target_snr_db: float = -27  # average SNR of the target in the search, dB
+samples: int = 65_536  # per channel in the search; the paper's 1024 cannot resolve a velocity
+reach_km: float = 4  # the search covers this far from the target along x and y
+max_speed_m_s: float = 150  # and this speed along each
+L: int = 1024  # samples per channel in the Pd curves
+pfa: float = 1e-4  # probability of false alarm per cell in the Pd curves
+pd_trials: int = 20_000  # behind each Pd point
+seed: int = 0  # of the random numbers
+scenario: str = ""  # a TOML scenario file; empty is the paper's network
+name: str = "network"  # starts the names of the files written
+out: str = ""  # folder for figures/ and tables/; empty is output/
+
+# %%
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import ipr
+from ipr import notebook, plots, recordings, report
+
+run = notebook.start(globals())
+warnings.simplefilter("ignore", recordings.RecordingWarning)  # the summary below repeats them
+
+# %% [markdown]
+# ## Record, with unknown clock offsets
+#
+# Each receiver's clock is off by up to 1000 samples. The search is not told by how much: it correlates the
+# reference channels to find out.
+
+# %%
+truth = run.scenario(dnr_db=dnr_db, snr_db=target_snr_db, samples=samples)
+clocks = np.random.default_rng(seed).uniform(-1000, 1000, truth.nr)
+links = recordings.synthetic.network_scene(truth, clock_offsets=clocks, seed=seed)
+
+# %% [markdown]
+# ## Search position and velocity
+#
+# A third coordinate, if the scenario has one, is held at the target's. The paper's detectors have no
+# closed-form threshold, and all but Rao estimate the waveform anew in each cell. They are evaluated on the
+# peaks only.
+
+# %%
+region = recordings.Region(
+    position=[(x - 1e3 * reach_km, x + 1e3 * reach_km) for x in truth.target[:2]] + [*truth.target[2:]],
+    velocity=[(-max_speed_m_s, max_speed_m_s)] * 2 + [*truth.velocity[2:]],
+)
+result = recordings.detect_network(
+    truth, links, region, cancel_clutter=False, detectors=["rao", "lrt", "wald"]
+)
+notebook.say(*map(report.escape, result.summary().splitlines()))
+result.detections
+
+# %%
+search_figure = result.plot()
+search_figure
+
+# %% [markdown]
+# Each link alone puts the target somewhere on an ellipse. The sum peaks where the ellipses cross.
+#
+# ## The gain over the best single link
+#
+# Each link alone uses its own reference channel. It is held to the same false-alarm rate per cell as the
+# network, by the exact thresholds of `cfar`. All curves are against the network's average SNR.
+
+# %%
+network = run.scenario(dnr_db=dnr_db, snr_db=0)
+grid = np.round(-10 * np.log10(L)) + np.arange(0, 48, 0.5)
+
+
+def curve(label, part, shift_db=0):
+    limit = {"cfar": ipr.cfar_threshold(pfa, part.nt * part.nr)}
+    table = ipr.probabilities(part, limit, pd_trials, snr_db=grid + shift_db, seed=seed)
+    return table.assign(detector=label, snr_db=grid)
+
+
+tables = [curve("All links", network)]
+for j, k in np.ndindex(network.nt, network.nr):
+    alone = ipr.Scenario(
+        transmitters=[network.transmitters[j]],
+        receivers=[network.receivers[k]],
+        target=network.target,
+        samples=L,
+        dnr_db=10 * np.log10(network.dnr()[j, k]),
+    )
+    label = f"{network.transmitter_names[j]} to {network.receiver_names[k]}"
+    tables.append(curve(label, alone, 10 * np.log10(network.snr()[j, k])))
+curves = pd.concat(tables, ignore_index=True)
+needed = ipr.snr_for_pd(curves, 0.9)
+best = needed["snr_db"].drop("All links").idxmin()
+needed.round(2)
+
+# %%
+gain_figure, (axes,) = plots.panels()
+shown = curves[curves["detector"].isin(["All links", best])]
+shown = shown[shown["snr_db"] <= needed.loc[best, "snr_db"] + 5]
+plots.curves(axes, shown, "snr_db", "pd")
+gain_figure = plots.finish(
+    gain_figure,
+    f"The network and its best link, DNR = {dnr_db:g} dB\n{report.setting(network, pfa)}",
+    plots.trials_note(shown),
+)
+
+# %% [markdown]
+# ## What it shows
+
+# %%
+if len(result.detections):
+    top = result.detections.iloc[0]
+    miss_m = np.hypot(top["x_m"] - truth.target[0], top["y_m"] - truth.target[1])
+    miss_m_s = np.hypot(top["vx_m_s"] - truth.velocity[0], top["vy_m_s"] - truth.velocity[1])
+    notebook.say(
+        f"The strongest of {len(result.detections)} detection(s) is {miss_m:.0f} m and {miss_m_s:.1f} m/s from the "
+        f"target, on a grid whose positions are {np.diff(result.axes_m[0]).max(initial=0):.0f} m apart."
+    )
+else:
+    notebook.say("The search did not detect the target.")
+
+clock = dict(zip(truth.receiver_names, clocks, strict=True))
+joined = result.links[result.links["receiver"] != result.links["aligned_with"]]
+if len(joined):
+    errors = joined["clock_offset"] - (joined["receiver"].map(clock) - joined["aligned_with"].map(clock))
+    notebook.say(f"The clock offsets were measured to within {errors.abs().max():.2f} samples.")
+
+together, single = needed.loc["All links"], needed.loc[best]
+if np.isfinite([together["snr_db"], single["snr_db"]]).all():
+    notebook.say(
+        f"For Pd = 0.9 the network needs an average SNR of {together['snr_db']:.1f} dB. Its best link, "
+        f"{report.escape(best)}, needs {single['snr_db']:.1f} dB. The gain is "
+        f"**{single['snr_db'] - together['snr_db']:.1f} dB** (between {single['ci_low'] - together['ci_high']:.1f} "
+        f"and {single['ci_high'] - together['ci_low']:.1f} dB, from the two 95% intervals)."
+    )
+else:
+    notebook.say("Pd = 0.9 is not crossed by both curves in this range of SNR, so there is no gain to state.")
+
+# %%
+run.save(
+    tables={"detections": result.detections, "links": result.links, "gain": curves},
+    figures={"map": search_figure, "gain": gain_figure},
+)

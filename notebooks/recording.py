@@ -1,0 +1,128 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Beyond the paper: where are the targets in a recording?
+#
+# The paper tests one known cell of clean, aligned data. A recording has two channels that start at different
+# times, a direct path and clutter far above the noise, and targets that could be anywhere. So we align the
+# channels, cancel the clutter, and test every delay $d$ and Doppler shift $f$ with the `cfar` statistic,
+#
+# $$T(d, f) = -(L - 1) \ln\left(1 - \frac{\left|\sum_n e[n]\, r^*[n - d]\, e^{-2\pi j f n / f_s}\right|^2}
+# {\|e\|^2 \|r\|^2}\right),$$
+#
+# where $r$ is the reference and $e$ what cancellation leaves of the surveillance channel. Without a target,
+# $P(T > \eta) = e^{-\eta}$. For filtered noise, $L$ is the measured number of independent samples.
+#
+# Name your files below. With none, the notebook simulates a scene.
+
+# %% tags=["parameters"]
+reference: str = ""  # a recording, or one with both channels; empty simulates an OFDM scene
+surveillance: str = ""  # a recording; empty if the reference's file has both channels
+format: str = ""  # of raw files: cu8, ci8, ci16 or cf32
+sample_rate_hz: float | None = None  # None is what the files state, or 2e6 for the simulated scene
+reference_channel: str = ""  # a number from 0, or a .mat variable; empty is the usual one
+surveillance_channel: str = ""  # likewise
+max_delay: int = 320  # samples after the direct path
+max_doppler_hz: float = 300  # of both signs, Hz
+pfa: float = 1e-7  # probability of false alarm in each cell
+interval_s: float | None = None  # seconds integrated at a time; None is about 2^20 samples
+samples: int = 1_048_576  # length of the simulated scene
+seed: int = 0  # of the simulated scene
+name: str = "recording"  # starts the names of the files written
+out: str = ""  # folder for figures/ and tables/; empty is output/
+
+# %%
+import tempfile
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from ipr import notebook, recordings, report
+from ipr.recordings.synthetic import Echo, ofdm, scene
+
+run = notebook.start(globals())
+warnings.simplefilter("ignore", recordings.RecordingWarning)  # the summary below repeats them
+if surveillance and not reference:
+    raise ValueError("surveillance is given without reference. Give both, or neither for a simulated scene.")
+
+# %% [markdown]
+# ## The recording
+#
+# The simulated transmitter sends OFDM, whose cyclic prefix and pilots repeat each echo at other delays. The
+# direct path is 55 dB above the noise. One target is over 40 dB stronger than the two others.
+# The surveillance channel starts late, and has its own gain and DC offset. The scene is written as a
+# two-channel SigMF recording, and read back like any other.
+
+# %%
+targets = [Echo(40.3, 120, 5), Echo(95, -180, -38), Echo(150.6, 55, -40)]  # samples, Hz, dB per sample
+clutter = [Echo(0, 0, 55), Echo(6.4, 0, 45), Echo(33.7, 0, 38)]
+late = 4321  # samples
+
+simulated = not reference
+scratch = tempfile.TemporaryDirectory()
+if simulated:
+    rate = sample_rate_hz or 2e6
+    r, y = scene(ofdm(samples + late, seed=seed), clutter + targets, rate, dnr_db=75, seed=seed)
+    reference = recordings.write_sigmf(f"{scratch.name}/scene", [r[:-late], 0.05 * y[late:] + 2], rate)
+
+# %% [markdown]
+# ## Align, cancel and search
+
+# %%
+result = recordings.detect(
+    reference,
+    surveillance or None,
+    format=format or None,
+    sample_rate_hz=sample_rate_hz,
+    reference_channel=reference_channel or None,
+    surveillance_channel=surveillance_channel or None,
+    max_delay=max_delay,
+    max_doppler_hz=max_doppler_hz,
+    pfa=pfa,
+    interval_s=interval_s,
+)
+scratch.cleanup()
+notebook.say(*map(report.escape, result.summary().splitlines()))
+result.detections
+
+# %%
+figure = result.plot()
+figure
+
+# %% [markdown]
+# ## What it shows
+#
+# The map is drawn before any target is removed from it. The detections are what is left after strong echoes
+# have been subtracted one by one, so a circle can mark a target that the map barely shows.
+
+# %%
+found = result.detections
+notebook.say(
+    f"{result.intervals['cells_over_threshold'].sum():,} cells pass the threshold, where noise alone would put "
+    f"{result.expected_false_alarms:.2g}. They come down to {len(found)} detection(s)."
+)
+
+if simulated:
+    resolution_hz = result.sample_rate_hz / result.intervals["samples"].min()
+    truth = pd.DataFrame(targets)
+    near = (np.abs(np.subtract.outer(truth["delay_samples"].values, found["delay_samples"].values)) <= 1) & (
+        np.abs(np.subtract.outer(truth["doppler_hz"].values, found["doppler_hz"].values)) <= resolution_hz
+    )
+    notebook.say(
+        f"{near.any(axis=1).sum()} of the {len(truth)} simulated targets were found, to within a sample and "
+        f"{resolution_hz:.1f} Hz. {(~near.any(axis=0)).sum()} detection(s) match no target. The offset was measured "
+        f"as {result.intervals['offset'][0]} samples, and is truly {-late}."
+    )
+
+# %%
+run.save(tables={"detections": found, "intervals": result.intervals}, figures={"map": figure})
