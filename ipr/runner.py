@@ -112,7 +112,11 @@ def _kernel(settings: Mapping[str, str]) -> Iterator[KernelManager]:
 def _execute(run: Run, values: dict[str, Any], kernel: KernelManager, folder: Path) -> Any:
     notebook = jupytext.read(run.source)
     notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f", metadata={"tags": ["reset"]}))
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    for talkative in (
+        "papermill",
+        "asyncio",
+    ):  # failures are reported below, and an interrupt needs no traceback
+        logging.getLogger(talkative).setLevel(logging.CRITICAL)
     partial = folder / f"{run.name}.failed.ipynb"
     with TemporaryDirectory() as private:
         draft = Path(private) / "draft.ipynb"

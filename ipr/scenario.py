@@ -12,6 +12,8 @@ from ipr import _checks
 
 MAX_SITES = 64
 """Most transmitters, and most receivers, in one scenario."""
+MAX_LENGTH = 10**10
+"""Largest L. Beyond it, rounding in the Gram matrix would begin to show in the statistics."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,6 +195,7 @@ def _checked_fields(given: Scenario) -> dict[str, Any]:
             raise ValueError(f"{name} must be positive (1e-60 to 1e60, not in dB): {getattr(given, name)!r}.")
     # 2 Nr channels, and up to Nr + 2 dimensions set aside for the signals and the last sample.
     fields["samples"] = _checks.count(f"samples (L, with {nr} receivers)", given.samples, 3 * nr + 2)
+    _checks.number("samples", given.samples, 3 * nr + 2, MAX_LENGTH)
     fields["dnr_db"] = _checks.number("dnr_db", given.dnr_db, -200, 100)
     fields["imbalance_db"] = _checks.number("imbalance_db", given.imbalance_db, -60, 60)
     for name in ("snr_db", "mnr_db"):

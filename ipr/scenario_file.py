@@ -28,7 +28,7 @@ def load_scenario(path: str | Path) -> Scenario:
     """Read a scenario file. L and the average DNR, SNR and MNR keep their defaults: use `replace`."""
     document = read_toml(path)
     try:
-        return _scenario(document)
+        return from_document(document)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -45,7 +45,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise ValueError(f"{path} is over the limit of {MAX_BYTES:,} bytes. Is it a scenario file?")
     try:
-        text = raw.decode(_encoding(raw)).replace("\r\n", "\n").replace("\r", "\n")
+        text = raw.decode(_encoding(raw)).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
         return _lower_keys(tomllib.loads(text))
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
@@ -117,12 +117,13 @@ def _position(table: dict[str, Any], kind: str) -> list[float]:
 
 
 def _names(sites: list[dict[str, Any]], prefix: str) -> list[str]:
-    names = (str(site.get("name", f"{prefix}{index}")) for index, site in enumerate(sites, 1))
-    return [unicodedata.normalize("NFC", name.strip()) for name in names]
+    names = (str(site.get("name", "")).strip() or f"{prefix}{index}" for index, site in enumerate(sites, 1))
+    return [unicodedata.normalize("NFC", name) for name in names]
 
 
-def _scenario(document: dict[str, Any]) -> Scenario:
-    if document.get("format", FORMAT) != FORMAT:
+def from_document(document: dict[str, Any]) -> Scenario:
+    """The scenario in what `read_toml` returned."""
+    if _checks.count("format", document.get("format", FORMAT)) != FORMAT:
         raise ValueError(
             f"This version of ipr reads format {FORMAT}, not {document['format']!r}. Upgrade ipr."
         )

@@ -29,6 +29,7 @@ pd_wanted: float = 0.9  # probability of detection to design for
 target_snr_db: float = -30  # average SNR of the worked example, dB
 L: int = 1024  # samples per channel
 pfa: float = 1e-4  # nominal probability of false alarm
+trials: int = 5_000_000  # behind the Pfa of the worked example
 pd_trials: int = 20_000  # behind each Pd point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
@@ -56,11 +57,13 @@ limit = cfar_thresholds(network, pfa)
 example = network.replace(snr_db=target_snr_db)
 sized = example.replace(samples=max(ipr.required_samples(example, pfa, pd_wanted), 3 * network.nr + 2))
 achieved = ipr.probabilities(sized, limit, pd_trials, seed=seed)
+alarms = ipr.probabilities(sized.replace(snr_db=None), limit, trials, seed=seed)
 notebook.say(
     f"At DNR = {example.dnr_db:g} dB and L = {L}, the formula asks for an SNR of "
     f"{ipr.required_snr_db(example, pfa, pd_wanted):.2f} dB. "
     f"At {target_snr_db:g} dB it asks for L = {sized.samples:,}, "
-    f"where {pd_trials:,} trials give Pd = {report.intervals(achieved, 'pd')[0]}."
+    f"where {pd_trials:,} trials give Pd = {report.intervals(achieved, 'pd')[0]}, "
+    f"and {trials:,} give Pfa = {report.intervals(alarms, 'pfa')[0]}."
 )
 
 # %% [markdown]

@@ -88,7 +88,8 @@ maxima.pivot_table("events", "dnr_db", "outcome", aggfunc="sum", sort=False)
 # %% [markdown]
 # ## The SNR that each detector needs
 #
-# Every threshold is set at the true DNR, which is the best case for all but the CFAR detector.
+# Every threshold is set at the true DNR, which is the best case for all but the CFAR detector. The dotted line
+# is a receiver that knows the waveform and weights all links alike. It is no strict bound for one that does not.
 
 # %%
 simulated = ipr.thresholds(network, pfa, trials, dnr_db=dnr_db, detectors=detectors, seed=seed)

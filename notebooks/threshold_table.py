@@ -69,6 +69,13 @@ caption = f"{report.setting(network, pfa)}, {trials:,} trials per threshold."
 notebook.say(report.markdown(printed), caption)
 
 # %% [markdown]
+# These fix the *size* of each test: its Pfa at one DNR. A radar that knows only the range of the DNR can fix
+# the *level* instead, by taking the worst case.
+
+# %%
+ipr.fixed_level(limits)
+
+# %% [markdown]
 # ## What it shows
 
 # %%

@@ -132,8 +132,9 @@ def test_the_example_file(tmp_path):
         .replace("[target]", "[Target]")
         .replace("path_loss", "PATH_LOSS"),
         unicodedata.normalize("NFD", EXAMPLE),
+        EXAMPLE.replace(" ", "\xa0"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
     assert load(tmp_path, data) == load(tmp_path, EXAMPLE)

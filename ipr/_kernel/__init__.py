@@ -1,7 +1,6 @@
 """The compiled kernel: `ipr.wishart` and `ipr.detectors` again, on many trials at once.
 
-Nothing here is needed to understand or add a detector. Numba's cache watches trials.py alone, so after
-editing another file of this package, delete its __pycache__.
+Nothing here is needed to understand or add a detector.
 """
 
 import math

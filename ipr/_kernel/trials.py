@@ -1,11 +1,13 @@
 """The compiled loop over trials: draw the factors of `ipr.wishart`, form Gram matrices, evaluate."""
 
-from collections.abc import Callable
+import zlib
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
+from ipr import detectors
 from ipr._kernel import eigen, terms
 from ipr._kernel.lanes import (
     WIDTH,
@@ -30,7 +32,7 @@ LRT, WALD, RAO, GRADIENT, A_GRADIENT, ALIGNED, A_ALIGNED, CFAR, GLRT, P1, P2, P3
 
 
 def scratch_size(points: int, rows: int, n: int) -> int:
-    """In real lanes: the sum of what `run` takes."""
+    """In real lanes: the sum of what `_loop` takes."""
     return 2 * (2 * (rows + n) * n + 3 * n * n + 7 * n + points * SUMS) + 9 * n
 
 
@@ -114,15 +116,8 @@ def _add_terms(nr: int, samples: float, wanted: int, sums: Any, space: Any) -> N
         sums[P3] += p3
 
 
-def _cached(function: Callable) -> Any:
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:  # no folder can be written, not even the user's cache: compile in each process
-        return numba.njit(function, nogil=True, error_model="numpy")
-
-
-@_cached
-def run(
+@compiled
+def _loop(
     state: Any,
     noise: Any,
     means: Any,
@@ -189,3 +184,24 @@ def run(
                 modulus = code in (A_GRADIENT, A_ALIGNED)
                 result = sqrt(abs2(sums[code - 1])) if modulus else real(sums[code])
                 results[(point * len(codes) + index) * groups + group] = result
+
+
+def _entry_point() -> Any:
+    """Compile `_loop` on first use, and cache it between runs.
+
+    Numba's cache watches this file and the closure's variables, but no other file: hence the checksum.
+    """
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(detectors.__file__)]
+    checksum = 1 + zlib.crc32(b"".join(path.read_bytes() for path in sources))
+
+    def run(*arguments: Any) -> None:
+        if checksum:
+            _loop(*arguments)
+
+    try:
+        return numba.njit(run, nogil=True, cache=True)
+    except RuntimeError:  # no folder can be written, not even the user's cache: compile in each process
+        return numba.njit(run, nogil=True)
+
+
+run = _entry_point()

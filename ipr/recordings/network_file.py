@@ -13,7 +13,7 @@ from ipr.recordings.recording import Recording
 from ipr.recordings.references import Link
 from ipr.recordings.region import Region
 from ipr.scenario import Scenario
-from ipr.scenario_file import _scenario, check_keys, read_toml
+from ipr.scenario_file import from_document, check_keys, read_toml
 
 _READING_KEYS = ("format", "channels", "reference_channel", "surveillance_channel", "check_format")
 _RECORDING_KEYS = ("transmitter", "receiver", "file", "reference", "surveillance", "offset", "clock_offset")
@@ -44,7 +44,7 @@ def load_network(path: str | PathLike[str]) -> tuple[Scenario, list[Link], Regio
                 raise ValueError(
                     "position_km in [search] needs a range for each coordinate that the sites have."
                 )
-        scenario = _scenario(document)
+        scenario = from_document(document)
         links = [_link(table, path.parent) for table in tables]
         channels = [item for link in links for item in (link.reference, link.surveillance)]
         rate = common_rate(
