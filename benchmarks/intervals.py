@@ -1,5 +1,7 @@
 """How far the two approximate kinds of interval can be trusted. Takes about ten minutes."""
 
+import warnings
+
 import numpy as np
 from scipy import stats
 
@@ -12,10 +14,12 @@ RUNS = 200
 
 
 def coverage(detector, threshold, truth):
+    warnings.simplefilter("ignore", ipr.ConvergenceWarning)
     runs = [ipr.tail_probability(PAPER, detector, threshold, seed, evaluations=4e5) for seed in range(RUNS)]
     covered = sum(run.ci_low <= truth <= run.ci_high for run in runs)
     low, high = binomial_interval(covered, RUNS)
     print(f"  {detector} at Pfa {truth:.2e}: {covered} of {RUNS} cover it ({low:.0%} to {high:.0%})")
+    print(f"    {sum(not run.converged for run in runs)} of them said that they had not converged")
 
 
 def shared_waveforms():

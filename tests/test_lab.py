@@ -95,6 +95,7 @@ def run_all(page):
 
 def test_open_run_edit_save_and_reopen(lab):
     page, clone, open_notebook = lab
+    os.utime(clone / "notebooks" / "start_here.py", (0, 1e9))  # as when git has updated the outputs alone
     open_notebook("start_here.ipynb")
     run_all(page)
 
