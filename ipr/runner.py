@@ -140,9 +140,8 @@ def _execute(run: Run, values: dict[str, Any], kernel: KernelManager, folder: Pa
 
 
 def _refresh_pair(run: Run, notebook: Any) -> None:
-    notebook.metadata["jupytext"] = {"formats": "ipynb,py:percent"}
     atomic_write(run.source.with_suffix(".ipynb"), _text(notebook, without=["reset", "injected-parameters"]))
-    run.source.touch()  # JupyterLab refuses a pair whose .ipynb is the newer
+    run.source.touch()  # Jupytext questions a pair whose .ipynb is the newer
 
 
 def _text(notebook: Any, without: list[str]) -> str:
