@@ -16,7 +16,9 @@ def differences(committed: Path, regenerated: Path) -> list[str]:
         pair = committed / name, regenerated / name
         try:
             if name.endswith(".csv"):
-                pd.testing.assert_frame_equal(*map(pd.read_csv, pair), rtol=1e-3, atol=0, check_dtype=False)
+                # A p-value follows from the statistic beside it, and magnifies its rounding.
+                tables = (pd.read_csv(path).drop(columns="p_value", errors="ignore") for path in pair)
+                pd.testing.assert_frame_equal(*tables, rtol=1e-3, atol=0, check_dtype=False)
             elif name.endswith(".json"):
                 old, new = (json.loads(path.read_bytes()) | {"versions": None} for path in pair)
                 assert old == new, "the parameters differ"

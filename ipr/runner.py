@@ -21,6 +21,8 @@ from ipr import parameters, report, results, runs
 from ipr._files import atomic_write
 from ipr.runs import Run
 
+_TIMINGS = ("papermill", "execution")
+
 
 class NotebookError(RuntimeError):
     """A notebook stopped before its end."""
@@ -152,10 +154,10 @@ def _text(notebook: Any, without: list[str]) -> str:
     cells = [cell for cell in notebook.cells if not set(without) & set(cell.metadata.get("tags", []))]
     count = 0
     for index, cell in enumerate(cells):
-        cell.id, cell.metadata = (
-            f"cell-{index}",
-            {"tags": tags} if (tags := cell.metadata.get("tags")) else {},
-        )
+        cell.id = f"cell-{index}"
+        cell.metadata = {
+            key: value for key, value in cell.metadata.items() if key not in _TIMINGS and value != []
+        }
         if cell.cell_type == "code" and cell.execution_count:
             cell.execution_count = count = count + 1
             cell.outputs = [output for output in cell.outputs if _lasts(output)]

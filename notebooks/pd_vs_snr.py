@@ -61,8 +61,9 @@ limits
 grid = snr_db or ipr.transition(network, limits, seed=seed)
 curves = ipr.probabilities(network, limits, pd_trials, snr_db=grid, seed=seed)
 
-multipath = "" if mnr_db is None else f", MNR = {mnr_db:g} dB"
-title = f"DNR = {dnr_db:g} dB{multipath}, thresholds set at DNR = {assumed.dnr_db:g} dB"
+title = f"DNR = {dnr_db:g} dB, thresholds set at DNR = {assumed.dnr_db:g} dB"
+if mnr_db is not None:
+    title += f" before multipath of MNR = {mnr_db:g} dB"
 figure = plots.sweep(curves, "snr_db", "pd", f"{title}\n{report.setting(network, pfa)}")
 
 # %% [markdown]

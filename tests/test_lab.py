@@ -11,7 +11,7 @@ import time
 import jupytext
 import nbformat
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import sync_playwright
 from support import ROOT
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -69,7 +69,7 @@ def lab(tmp_path_factory):
                     " && panel.sessionContext?.session?.kernel?.status === 'idle'); }",
                     arg=name,
                 )
-                expect(page.locator(".jp-Dialog")).to_have_count(0)
+                assert page.locator(".jp-Dialog").all_inner_texts() == []
 
             yield page, clone, open_notebook
     finally:

@@ -29,9 +29,7 @@ def read(name):
 def test_each_pair_is_in_step_executed_and_documented(stem):
     path = ROOT / "notebooks" / f"{stem}.ipynb"
     text, executed = jupytext.read(path.with_suffix(".py")), nbformat.read(path, 4)
-    first, second = (
-        [(c.cell_type, c.source, c.metadata.get("tags")) for c in nb.cells] for nb in (text, executed)
-    )
+    first, second = (jupytext.writes(notebook, "py:percent") for notebook in (text, executed))
     assert first == second, "Out of step: run `ipr reproduce` on it."
     assert all(cell.execution_count for cell in executed.cells if cell.cell_type == "code")
     assert "papermill" not in executed.metadata
