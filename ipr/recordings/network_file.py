@@ -13,7 +13,7 @@ from ipr.recordings.recording import Recording
 from ipr.recordings.references import Link
 from ipr.recordings.region import Region
 from ipr.scenario import Scenario
-from ipr.scenario_file import from_document, check_keys, read_toml
+from ipr.scenario_file import check_keys, from_document, read_toml
 
 _READING_KEYS = ("format", "channels", "reference_channel", "surveillance_channel", "check_format")
 _RECORDING_KEYS = ("transmitter", "receiver", "file", "reference", "surveillance", "offset", "clock_offset")
