@@ -6,6 +6,7 @@ and false as strings. The cell's annotations say what each should be.
 
 import ast
 import contextlib
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,10 +66,10 @@ def check_name(name: str, known: dict[str, Any]) -> None:
 
 
 def convert(name: str, value: Any, kind: str) -> Any:
-    """A value as its annotation asks: int, float, bool, str, a list of one of them, or any of those | None."""
+    """A value as its annotation asks: int, float, bool, str, a list of one of them, or an optional one."""
     blank = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null"))
-    if kind.endswith(" | None"):
-        return None if blank else convert(name, value, kind.removesuffix(" | None"))
+    if optional := re.fullmatch(r"Optional\[(.+)\]|(.+) \| None", kind):
+        return None if blank else convert(name, value, optional[1] or optional[2])
     if kind.startswith("list["):
         if isinstance(value, str):
             value = [item.strip(" '\"") for item in value.strip().strip("[]()").split(",") if item.strip()]

@@ -28,9 +28,7 @@
 # 95% ones, include the thresholds' own error, and add at their ends, so they err on the wide side.
 
 # %% tags=["parameters"]
-results: str = (
-    ""  # folder with the paper's eleven results; empty looks in the output folder, then the repository
-)
+results: str = ""  # folder with the eleven results; empty tries the output folder, then the repository
 L: int = 1024  # samples per channel
 pfa: float = 1e-4  # nominal probability of false alarm
 trials: int = 5_000_000  # behind each threshold and each Pfa point

@@ -25,9 +25,11 @@
 # its level without knowing the DNR. Fig. 8 adds multipath that the thresholds did not allow for.
 
 # %% tags=["parameters"]
+from typing import Optional
+
 dnr_db: float = -10  # true average DNR, dB
-threshold_dnr_db: float | None = None  # DNR that the thresholds are set at, dB; None is the true one
-mnr_db: float | None = None  # average multipath to noise ratio, dB; None is no multipath
+threshold_dnr_db: Optional[float] = None  # DNR that the thresholds are set at, dB; None is the true one
+mnr_db: Optional[float] = None  # average multipath to noise ratio, dB; None is no multipath
 snr_db: list[float] = []  # average SNRs, dB; empty finds the whole transition
 detectors: list[str] = ["lrt", "wald", "rao", "gradient", "a_gradient"]  # by name
 L: int = 1024  # samples per channel

@@ -29,16 +29,18 @@
 # Name your files below. With none, the notebook simulates a scene.
 
 # %% tags=["parameters"]
+from typing import Optional
+
 reference: str = ""  # a recording, or one with both channels; empty simulates an OFDM scene
 surveillance: str = ""  # a recording; empty if the reference's file has both channels
 format: str = ""  # of raw files: cu8, ci8, ci16 or cf32
-sample_rate_hz: float | None = None  # None is what the files state, or 2e6 for the simulated scene
+sample_rate_hz: Optional[float] = None  # None is what the files state, or 2e6 for the simulated scene
 reference_channel: str = ""  # a number from 0, or a .mat variable; empty is the usual one
 surveillance_channel: str = ""  # likewise
 max_delay: int = 320  # samples after the direct path
 max_doppler_hz: float = 300  # of both signs, Hz
 pfa: float = 1e-7  # probability of false alarm in each cell
-interval_s: float | None = None  # seconds integrated at a time; None is about 2^20 samples
+interval_s: Optional[float] = None  # seconds integrated at a time; None is about 2^20 samples
 samples: int = 1_048_576  # length of the simulated scene
 seed: int = 0  # of the simulated scene
 name: str = "recording"  # starts the names of the files written

@@ -26,8 +26,10 @@
 # Fig. 10 with thresholds set below the true DNR.
 
 # %% tags=["parameters"]
+from typing import Optional
+
 dnr_db: float = -10  # true average DNR, dB
-threshold_dnr_db: float | None = None  # DNR that the thresholds are set at, dB; None is the true one
+threshold_dnr_db: Optional[float] = None  # DNR that the thresholds are set at, dB; None is the true one
 transmitter: int = 0  # which transmitter to keep, counted from 0
 snr_db: list[float] = []  # average SNRs, dB; empty finds the whole transition
 detectors: list[str] = ["lrt", "wald", "rao", "gradient", "a_gradient"]  # by name

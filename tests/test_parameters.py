@@ -33,7 +33,7 @@ def start(cell=CELL, injected=""):
         ("list[str]", "['rao', lrt]", ["rao", "lrt"]),
         ("bool", "false", False),
         ("bool", True, True),
-        ("float | None", "None", None),
+        ("Optional[float]", "None", None),
         ("float | None", 0, 0.0),
         ("str", None, ""),
         ("str", 2024, "2024"),
