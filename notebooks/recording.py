@@ -79,7 +79,13 @@ scratch = tempfile.TemporaryDirectory()
 if simulated:
     rate = sample_rate_hz or 2e6
     r, y = scene(ofdm(samples + late, seed=seed), clutter + targets, rate, dnr_db=75, seed=seed)
-    reference = recordings.write_sigmf(f"{scratch.name}/scene", [r[:-late], 0.05 * y[late:] + 2], rate)
+    channels = [r[:-late], 0.05 * y[late:] + 2]
+    try:
+        reference = recordings.write_sigmf(f"{scratch.name}/scene", channels, rate)
+    except ImportError as missing:
+        notebook.say(report.escape(str(missing)), "The scene is written as a NumPy file instead.")
+        reference, sample_rate_hz = f"{scratch.name}/scene.npy", rate
+        np.save(reference, np.array(channels, dtype=np.complex64))
 
 # %% [markdown]
 # ## Align, cancel and search

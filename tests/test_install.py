@@ -21,10 +21,8 @@ def test_reproduce_from_a_read_only_installation(tmp_path, source):
     run(sys.executable, "-m", "venv", environment)
     if source == "wheel":
         run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    # With no extras, which shows that nothing in the list of runs needs one.
     package = f"git+{ROOT.as_uri()}" if source == "git" else next(tmp_path.glob("ipr-*.whl"))
-    # The wheel gets no extras, which shows that the core needs none.
-    names = ["paper", "checks", "tutorial", "beyond"] if source == "wheel" else []
-    package = package if names else f"ipr[recordings] @ {package}"
     run(environment / "bin" / "pip", "install", "-c", ROOT / "requirements.txt", package, cwd=tmp_path)
 
     # Root may write anywhere, unless it gives that right up.
@@ -39,7 +37,6 @@ def test_reproduce_from_a_read_only_installation(tmp_path, source):
             *limited,
             environment / "bin" / "ipr",
             "reproduce",
-            *names,
             "--quick",
             "--out",
             "out",
