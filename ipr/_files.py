@@ -1,4 +1,4 @@
-"""Writing files so that a failure or an interrupt leaves the earlier ones whole."""
+"""Writing files safely: a failure or an interrupt leaves the earlier ones whole, and text stays text."""
 
 import os
 import uuid
@@ -27,3 +27,8 @@ def atomic_write_all(files: Mapping[Path, bytes | str]) -> None:
 def atomic_write(path: str | Path, data: bytes | str) -> None:
     """Write one file, whole or not at all. Text is UTF-8."""
     atomic_write_all({Path(path): data})
+
+
+def never_a_formula(cell: object) -> object:
+    """A CSV cell, with text that a spreadsheet would run as a formula marked as text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ipr._files import atomic_write_all
+from ipr._files import atomic_write_all, never_a_formula
 
 FORMAT = 1
 
@@ -37,7 +37,7 @@ def save(
             figure, "pdf", {"Subject": description, "CreationDate": None}
         )
     for what, table in tables.items():
-        files[f"tables/{name}_{what}.csv"] = table.map(_as_text).to_csv(
+        files[f"tables/{name}_{what}.csv"] = table.map(never_a_formula).to_csv(
             index=False, na_rep="NaN", float_format="%.6g", lineterminator="\n"
         )
     files |= {f"tables/{name}_{what}": text for what, text in texts.items()}
@@ -65,11 +65,6 @@ def _render(figure: Figure, kind: str, fields: dict[str, Any]) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=150, metadata=fields)
     return buffer.getvalue()
-
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a cell of text as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
 
 def _json(value: Any, indent: str = "") -> str:

@@ -56,6 +56,9 @@ def reproduce(
     executed = (runs.scratch_folder() if checkout else folder) / "notebooks"
     executed.mkdir(parents=True, exist_ok=True)
 
+    # `_execute` reports failures itself, and an interrupt needs no traceback.
+    for talkative in ("papermill", "asyncio"):
+        logging.getLogger(talkative).setLevel(logging.CRITICAL)
     progress = os.environ.get("IPR_PROGRESS", "text" if sys.stderr.isatty() else "off")
     settings = {"IPR_OUT": str(folder), "IPR_PROGRESS": progress}
     with _kernel(settings | ({"IPR_SCHEDULER": scheduler} if scheduler else {})) as kernel:
@@ -114,11 +117,6 @@ def _kernel(settings: Mapping[str, str]) -> Iterator[KernelManager]:
 def _execute(run: Run, values: dict[str, Any], kernel: KernelManager, folder: Path) -> Any:
     notebook = jupytext.read(run.source)
     notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f", metadata={"tags": ["reset"]}))
-    for talkative in (
-        "papermill",
-        "asyncio",
-    ):  # failures are reported below, and an interrupt needs no traceback
-        logging.getLogger(talkative).setLevel(logging.CRITICAL)
     partial = folder / f"{run.name}.failed.ipynb"
     with TemporaryDirectory() as private:
         draft = Path(private) / "draft.ipynb"

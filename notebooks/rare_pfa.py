@@ -44,6 +44,7 @@ import pandas as pd
 
 import ipr
 from ipr import notebook, plots, report
+from ipr.estimates import binomial_interval
 
 run = notebook.start(globals())
 
@@ -77,7 +78,7 @@ table = pd.DataFrame(rows)
 # %%
 figure, (axes,) = plots.panels()
 plots.curves(axes, table, "dnr_db", "pfa", nominal=pfa)
-axes.axhline(3.69 / trials, color="0.4", ls=":", label="bound from plain\nsimulation")  # no event, at 95%
+axes.axhline(binomial_interval(0, trials)[1], color="0.4", ls=":", label="bound from plain\nsimulation")
 title = f"Thresholds set at DNR = {threshold_dnr_db:g} dB\n{report.setting(network, pfa)}"
 _ = plots.finish(
     figure, title, f"Up to {evaluations:,} evaluations per point. 95% intervals, for the thresholds as set."

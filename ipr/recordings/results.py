@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipr._files import atomic_write_all
+from ipr._files import atomic_write_all, never_a_formula
 from ipr.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -139,19 +139,10 @@ def _save(
     image = io.BytesIO()
     result.plot().savefig(image, format="png", dpi=150)
     files: dict[str, bytes | str] = {
-        name: table.map(_as_text).to_csv(index=False, float_format="%.9g", lineterminator="\n")
+        name: table.map(never_a_formula).to_csv(index=False, float_format="%.9g", lineterminator="\n")
         for name, table in ({"detections.csv": result.detections} | tables).items()
     }
     files |= {picture: image.getvalue(), "summary.txt": result.summary() + "\n"}
     paths = {Path(folder).expanduser() / name: data for name, data in files.items()}
     atomic_write_all(paths)
     return list(paths)
-
-
-def _as_text(value: object) -> object:
-    """Keep a spreadsheet from taking a site's name for a formula."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-        else value
-    )
