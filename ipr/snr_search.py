@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from ipr import _checks, records, threshold_tables
+from ipr import _checks, identity, records, threshold_tables
 from ipr.estimates import probabilities
 from ipr.scenario import Scenario
 
@@ -109,14 +109,15 @@ def search_snr(
         return snr_for_pd(probabilities(scenario, limit, trials, snr_db=snrs, **options), pd_wanted)
 
     limits = threshold_tables.checked(thresholds)
-    guesses = snr_for_pd(rough_scan(scenario, limits, **options), pd_wanted)["snr_db"]
-    found = []
-    for name, guess in guesses.items():
-        limit = limits[limits["detector"] == name]
-        answer = solve(limit, guess + _NEAR_DB) if math.isfinite(guess) else None
-        if answer is None or not np.isfinite(answer).all(axis=None):  # the guess was too far out
-            answer = solve(limit, scan(scenario))
-        found.append(answer)
+    with identity.one_call():
+        guesses = snr_for_pd(rough_scan(scenario, limits, **options), pd_wanted)["snr_db"]
+        found = []
+        for name, guess in guesses.items():
+            limit = limits[limits["detector"] == name]
+            answer = solve(limit, guess + _NEAR_DB) if math.isfinite(guess) else None
+            if answer is None or not np.isfinite(answer).all(axis=None):  # the guess was too far out
+                answer = solve(limit, scan(scenario))
+            found.append(answer)
     table = pd.concat(found)
     table.attrs["pd_wanted"] = float(pd_wanted)
     return records.derived(table, *found)

@@ -168,6 +168,29 @@ def test_an_old_definition_does_not_run_unnoticed(monkeypatch, definition, made)
         ipr.simulate(SMALL, 10, detectors=old)
 
 
+@pytest.mark.parametrize("search", ["compare", "search_snr"])
+def test_a_search_warns_once_at_the_users_line_and_the_next_sees_an_edit(monkeypatch, search):
+    main = type(sys)("__main__")
+    monkeypatch.setitem(sys.modules, "__main__", main)
+    cells = vars(main)
+    cells.update(rao=rao, SCALE=1)
+    exec("def mine(gram):\n    return SCALE * rao(gram)", cells)
+    old = {"mine": cells["mine"]}
+    exec("def mine(gram):\n    return 2 * rao(gram)", cells)
+
+    def warned():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            if search == "compare":
+                ipr.compare(SMALL, 0.1, 200, 200, detectors=old)
+            else:
+                ipr.search_snr(SMALL, {"mine": 0.1}, 200, detectors=old)
+        return [each.filename for each in caught if "defined again" in str(each.message)]
+
+    assert warned() == [__file__]
+    cells["SCALE"] = 2
+    assert warned() == []
+
+
 def test_an_edited_file_that_python_has_not_loaded_is_named(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     helper = tmp_path / "identity_helper.py"

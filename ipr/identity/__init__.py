@@ -1,5 +1,6 @@
 """Telling a user's detectors and sources apart by what they compute, and noticing one that is out of date."""
 
+from ipr.identity._one_call import one_call
 from ipr.identity.fingerprints import (
     UNKNOWN,
     UNREPEATABLE,
@@ -18,6 +19,7 @@ __all__ = [
     "is_fingerprint",
     "of_detector",
     "of_source",
+    "one_call",
     "same",
     "warn_if_outdated",
 ]

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipr.detector_registry import Detector, takes_samples
 from ipr.gram import Gram
+from ipr.identity._one_call import known_fingerprints
 from ipr.scenario import Scenario
 
 UNREPEATABLE = "own:unrepeatable"
@@ -105,6 +106,14 @@ def same(first: str, second: str) -> bool:
 
 
 def _at_sizes(detector: Detector, sizes: Sizes) -> str:
+    known = known_fingerprints()
+    key = id(detector), sizes
+    if key not in known:
+        known[key] = detector, _measured(detector, sizes)  # kept alive, so that no other object takes its id
+    return known[key][1]
+
+
+def _measured(detector: Detector, sizes: Sizes) -> str:
     def values(group: _Group) -> ArrayLike:
         if takes_samples(detector):
             return detector(*_samples(group, sizes))

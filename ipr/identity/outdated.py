@@ -9,7 +9,6 @@ import inspect
 import os
 import sys
 import sysconfig
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
 from ipr.detector_registry import Detector, is_ours
+from ipr.identity._one_call import warn
 from ipr.identity.fingerprints import UNKNOWN, UNREPEATABLE, of_detector, same
 from ipr.scenario import Scenario
 
@@ -42,13 +42,13 @@ def warn_if_outdated(detectors: Mapping[str, Detector], scenario: Scenario) -> N
             continue
         fingerprint = of_detector(detector, scenario)
         if fingerprint == UNREPEATABLE:
-            _warn(
+            warn(
                 f"The detector {name!r} gave other values when it was called again on the same input, so it is "
                 "random or keeps a state. The seed does not fix its results, and an edit to it cannot be noticed."
             )
             continue
         if fingerprint == UNKNOWN:
-            _warn(
+            warn(
                 f"The detector {name!r} fails on the few fixed draws by which detectors are told apart, so an edit "
                 "to it cannot be noticed. Run ipr.thresholds again after any edit."
             )
@@ -59,19 +59,15 @@ def warn_if_outdated(detectors: Mapping[str, Detector], scenario: Scenario) -> N
             if newer is not None and not any(newer is in_use for in_use in detectors.values())
         ]
         if any(not same(fingerprint, of_detector(newer, scenario)) for newer in successors):
-            _warn(
+            warn(
                 f"The detector {name!r} has been defined again, but this call was given the old function. "
                 "Rerun the cells that list the detectors and that set their thresholds."
             )
         if saved := _files_saved_in_vain(name, _LastUse(fingerprint, _users_files(detector))):
-            _warn(
+            warn(
                 f"{', '.join(saved)} changed on disk, but the detector {name!r} still gives the same values. If the "
                 "edit should have changed them, Python has not loaded it: restart the kernel, or use %autoreload."
             )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
 
 
 def _under_its_name(name: str, detector: Any) -> Detector | None:

@@ -96,19 +96,22 @@ def compare(
 
     set_at = dict(set_at or {})
     assumed = scenario.replace(**set_at)
-    given_rows = None if thresholds is None else given.usable_rows(thresholds, chosen, assumed, experiment)
-    given_limits = {} if given_rows is None else independent_limits(given_rows)
-    without_limit = {name: function for name, function in chosen.items() if name not in given_limits}
+    with identity.one_call():
+        given_rows = (
+            None if thresholds is None else given.usable_rows(thresholds, chosen, assumed, experiment)
+        )
+        given_limits = {} if given_rows is None else independent_limits(given_rows)
+        without_limit = {name: function for name, function in chosen.items() if name not in given_limits}
 
-    rows = []
-    for model, network in networks.items():
-        limits = given_limits | experiment.limits(network.replace(**set_at), without_limit)
-        needed = experiment.snr_needed(network, chosen, limits, [pd_wanted])
-        best = min((needed[name, pd_wanted] for name in rivals), key=lambda snr: snr.estimate)
-        for name in chosen:
-            figures = _figures(needed[name, pd_wanted], best)
-            rows.append({"detector": name, "links": model, **figures, "trials": experiment.pd_trials})
-    identity.warn_if_outdated(chosen, scenario)
+        rows = []
+        for model, network in networks.items():
+            limits = given_limits | experiment.limits(network.replace(**set_at), without_limit)
+            needed = experiment.snr_needed(network, chosen, limits, [pd_wanted])
+            best = min((needed[name, pd_wanted] for name in rivals), key=lambda snr: snr.estimate)
+            for name in chosen:
+                figures = _figures(needed[name, pd_wanted], best)
+                rows.append({"detector": name, "links": model, **figures, "trials": experiment.pd_trials})
+        identity.warn_if_outdated(chosen, scenario)
 
     table = pd.DataFrame(rows)
     table.attrs["pd_wanted"] = pd_wanted
