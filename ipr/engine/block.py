@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ipr import _checks, _moved, signals
 from ipr.detector_registry import Detector, takes_samples
-from ipr.engine import _kernel, sampled, wishart
+from ipr.engine import _bases, _kernel, sampled, wishart
 from ipr.engine._edit_checks import edits_of, require_edits, warn_of_edits
 from ipr.engine.evaluator import Evaluator, working_bytes
 from ipr.engine.sampled import Source as Source
@@ -91,7 +91,7 @@ class Block:
 
         noise_seed, waveform_seed = seed.spawn(2)
         waveforms = _waveform_count(first, self.trials)
-        means = wishart.draw_means(self.scenarios, waveforms, np.random.default_rng(waveform_seed))
+        means = wishart.means_of(self.scenarios, _bases.of_block(first, waveforms, waveform_seed))
         evaluator = Evaluator(self.scenarios, means, self.detectors, self.compiled)
         return evaluator.simulate(self.trials, _kernel.generator(noise_seed))
 

@@ -66,7 +66,11 @@ def draw_means(scenarios: Sequence[Scenario], waveforms: int, rng: np.random.Gen
     The scenarios share their geometry, L and waveforms. Without multipath the waveform does not matter,
     up to a phase common to the last samples, so there is only one.
     """
-    bases = _draw_bases(scenarios[0], waveforms, rng)
+    return means_of(scenarios, draw_bases(scenarios[0], waveforms, rng))
+
+
+def means_of(scenarios: Sequence[Scenario], bases: NDArray) -> NDArray:
+    """`draw_means`, for waveforms that `draw_bases` has drawn already."""
     means = np.empty((len(scenarios), *bases.shape[:-1], 2 * scenarios[0].nr), dtype=complex)
     for scenario, mean in zip(scenarios, means, strict=True):
         np.matmul(bases, _mixing(scenario), out=mean)
@@ -111,7 +115,7 @@ def _mixing(scenario: Scenario) -> NDArray:
     return mixing
 
 
-def _draw_bases(scenario: Scenario, waveforms: int, rng: np.random.Generator) -> NDArray:
+def draw_bases(scenario: Scenario, waveforms: int, rng: np.random.Generator) -> NDArray:
     """The r basis signals as short factors: (waveforms, Nt, 1 + r, r).
 
     They are the waveform, and with multipath its delayed copy in each reference channel. A factor's first row
@@ -139,7 +143,7 @@ def _draw_bases(scenario: Scenario, waveforms: int, rng: np.random.Generator) ->
 
 
 def _long_basis(sent: NDArray, lags: NDArray) -> NDArray:
-    """One of `_draw_bases`' factors in little memory: the copies are made a few at a time, and factorised in place."""
+    """One of `draw_bases`' factors in little memory: the copies are made a few at a time, and factorised in place."""
     earlier = np.empty((len(lags), len(sent) - 1), dtype=complex)
     last = np.empty(len(lags), dtype=complex)
     step = max(1, _DELAYED_AT_ONCE // len(sent))
