@@ -111,6 +111,8 @@ def _setup(job: Job) -> str:
     """The cell that runs before the notebook's own, so that every job starts from the same state."""
     lines = [
         "%reset -f",
+        # What is left, such as the libraries that earlier jobs imported, need not be searched for garbage again.
+        "__import__('gc').freeze()",
         # `notebook.start` keeps a user's Matplotlib settings, but these results have the published style.
         "__import__('matplotlib').rcdefaults()",
     ]
