@@ -114,19 +114,34 @@ def aligned(
     shape = (trials, scenario.nt, scenario.nr, scenario.samples)
     sent = waveform((trials, scenario.nt, 1, scenario.samples), rng)
     beta, alpha, zeta = (amplitude[..., None] for amplitude in amplitudes(scenario))
-    reference = (reference_noise or noise)(shape, rng)
-    surveillance = noise(shape, rng)
+    in_reference = _drawn_noise(reference_noise or noise, shape, rng)
+    in_surveillance = _drawn_noise(noise, shape, rng)
+    reference_gain, surveillance_gain = (gain[..., None] for gain in gains(scenario))
 
-    reference += beta * sent
+    # What was drawn is only read, so it may be a recording, or be shared with other sources.
+    reference = np.multiply(beta, sent, out=np.empty(shape, dtype=complex))
+    reference += in_reference
     if scenario.mnr_db is not None:
         reference += zeta * delay_doppler(sent, multipath_lags(scenario))
-    if scenario.snr_db is not None:
-        surveillance += alpha * fading(scenario, trials, rng) * sent
+    reference *= reference_gain
+    if scenario.snr_db is None:
+        return reference, in_surveillance * surveillance_gain
 
-    reference_gain, surveillance_gain = gains(scenario)
-    reference *= reference_gain[..., None]
-    surveillance *= surveillance_gain[..., None]
+    surveillance = np.multiply(alpha * fading(scenario, trials, rng), sent, out=np.empty_like(reference))
+    surveillance += in_surveillance
+    surveillance *= surveillance_gain
     return reference, surveillance
+
+
+def _drawn_noise(noise: Draw, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
+    """Call `noise`, and refuse a result that NumPy would silently repeat over the trials or the channels."""
+    samples = np.asarray(noise(shape, rng))
+    if samples.shape != shape or samples.dtype.kind != "c":
+        raise ValueError(
+            f"noise must return complex samples of the shape that it is given, {shape}, not {samples.dtype} of "
+            f"shape {samples.shape}. Start from ipr.signals.complex_noise(shape, rng)."
+        )
+    return samples
 
 
 def receive(scenario: Scenario, trials: int = 1, seed: int = 0) -> tuple[NDArray, NDArray]:

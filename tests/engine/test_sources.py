@@ -119,3 +119,29 @@ def test_the_reference_channels_can_have_another_noise():
     reference, surveillance = signals.aligned(SMALL, 2, np.random.default_rng(0), reference_noise=silence)
     np.testing.assert_array_equal(surveillance, plain)
     np.testing.assert_allclose(abs(reference[0, ..., 0]) ** 2, SMALL.dnr() * SMALL.noise_variance)
+
+
+@pytest.mark.parametrize("snr_db", [None, 0])
+def test_the_aligned_source_leaves_a_recorded_noise_as_it_was(snr_db):
+    scenario = SMALL.replace(snr_db=snr_db)
+    recorded = signals.complex_noise((2, SMALL.nt, SMALL.nr, SMALL.samples), np.random.default_rng(1))
+    before = recorded.copy()
+    found = signals.aligned(scenario, 2, np.random.default_rng(0), noise=lambda *_: recorded)
+    expected = signals.aligned(scenario, 2, np.random.default_rng(0), noise=lambda *_: before.copy())
+    np.testing.assert_array_equal(recorded, before)
+    np.testing.assert_array_equal(found, expected)
+    assert not any(np.shares_memory(part, recorded) for part in found)
+
+
+@pytest.mark.parametrize("argument", ["noise", "reference_noise"])
+@pytest.mark.parametrize(
+    "noise",
+    [
+        lambda shape, rng: signals.complex_noise(shape[1:], rng),
+        lambda shape, rng: rng.standard_normal(shape),
+    ],
+    ids=["one trial for all", "real"],
+)
+def test_noise_of_another_shape_or_kind_is_refused(argument, noise):
+    with pytest.raises(ValueError, match="noise must return complex samples of the shape"):
+        signals.aligned(SMALL.replace(snr_db=0), 2, np.random.default_rng(0), **{argument: noise})
