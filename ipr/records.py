@@ -61,24 +61,30 @@ def attach(
     *,
     source: Source | None = None,
     thresholds: pd.DataFrame | None = None,
+    functions: Call | None = None,
     **arguments: Any,
 ) -> pd.DataFrame:
     """Give a table the record of the call that has just computed it, and return the table.
 
     `points` are the scenarios that were simulated, and `arguments` the call's plain numbers, such as its seed.
+    If the simulation ran earlier, `functions` is what `of_functions` gave at that time.
     """
     call: Call = {"function": function, **_scenario_and_sweep(points), **arguments}
-    call["detectors"] = {
-        name: _described(detector, definition(detector, points[0])) for name, detector in detectors.items()
-    }
-    if source is not None:
-        call["source"] = _described(source, identity.of_source(source, points[0]))
+    call |= functions or of_functions(detectors, source, points[0])
     if thresholds is not None:
         call["thresholds"] = _thresholds_used(thresholds)
     if parameters := notebook_parameters():
         call["parameters"] = parameters
     table.attrs[_KEY] = _Calls([call])
     return table
+
+
+def of_functions(detectors: Mapping[str, Detector], source: Source | None, scenario: Scenario) -> Call:
+    """The part of a record that says what the detectors and the source compute."""
+    described = {name: _described(each, definition(each, scenario)) for name, each in detectors.items()}
+    if source is None:
+        return {"detectors": described}
+    return {"detectors": described, "source": _described(source, identity.of_source(source, scenario))}
 
 
 def derived(table: pd.DataFrame, *sources: pd.DataFrame) -> pd.DataFrame:

@@ -63,6 +63,7 @@ from ipr.notebook.shared_draws import (
     shared,
     simulate_together,
     thresholds_of,
+    white,
 )
 from ipr.ranking import link_models
 
@@ -82,7 +83,6 @@ run = notebook.start(globals())
 # such a function as `shared` only saves time: all the cases then use one draw of it.
 
 # %%
-white = shared(signals.complex_noise)
 random_phases = shared(signals.waveforms)
 
 
@@ -116,7 +116,7 @@ def impulsive(shape, rng):
     """One sample in a hundred is 20 dB stronger."""
     noise = white(shape, rng)
     size = np.where(rng.random(shape) < 0.01, 10, 1)
-    return size * noise / np.sqrt(0.99 + 0.01 * 10**2)
+    return size / np.sqrt(0.99 + 0.01 * 10**2) * noise
 
 
 @shared

@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipr.detector_registry import Detector, evaluate, evaluate_samples, takes_samples
+from ipr import detectors as formulas
+from ipr.detector_registry import Detector, evaluate, evaluate_samples, is_ours, takes_samples
+from ipr.engine._kernel import CompiledGram, mirror
 from ipr.gram import Gram
 from ipr.scenario import Scenario
 
@@ -55,25 +58,68 @@ def values(
 ) -> NDArray:
     """The statistics of one block: (detectors, trials)."""
     rng = np.random.default_rng(seed)
-    on_samples = {name: function for name, function in detectors.items() if takes_samples(function)}
-    found = {name: np.empty(trials) for name in detectors}
-    grams = []
+    tally = Tally(source, scenario, detectors)
     batch = _batch(scenario)
     for start in range(0, trials, batch):
-        reference, surveillance = _draw(source, scenario, min(batch, trials - start), rng)
-        grams.append(_gram_of(reference, surveillance))
-        for name, function in on_samples.items():
-            found[name][start : start + batch] = evaluate_samples(reference, surveillance, name, function)
+        tally.draw(min(batch, trials - start), rng)
     _warn_if_unused(rng, seed)
+    return tally.values()
 
-    # Gram matrices are small, so their detectors take the whole block in one call.
-    matrix = np.concatenate([gram.matrix for gram in grams])
-    last = np.concatenate([gram.last for gram in grams])
-    whole = Gram(matrix, last, scenario.samples)
-    for name, function in detectors.items():
-        if name not in on_samples:
-            found[name] = evaluate(whole, name, function)
-    return np.array(list(found.values()))
+
+class Tally:
+    """Gathers the statistics of one source's trials, which are drawn a batch at a time.
+
+    Gram matrices are small, so they are kept, and their detectors take all the batches in one call.
+
+    With `use_kernel`, the kernel finds the eigenvectors for the built-in detectors, whose formulas cancel the arbitrary
+    phases. That pays only where the samples are cheap to draw.
+    """
+
+    def __init__(
+        self, source: Source, scenario: Scenario, detectors: Mapping[str, Detector], use_kernel: bool = False
+    ) -> None:
+        self.source = source
+        self.scenario = scenario
+        self.detectors = detectors
+        self.use_kernel = use_kernel and mirror.gram_is_intact()
+        self._robust_is_intact = (
+            any(each is formulas.robust for each in detectors.values()) and mirror.robust_is_intact()
+        )
+        self._grams: list[Gram] = []
+        self._of_samples: dict[str, list[NDArray]] = {
+            name: [] for name, function in detectors.items() if takes_samples(function)
+        }
+
+    def draw(self, trials: int, rng: np.random.Generator) -> None:
+        """Add one batch."""
+        reference, surveillance = _draw(self.source, self.scenario, trials, rng)
+        gram = _gram_of(reference, surveillance)
+        self._grams.append(gram)
+        for name, found in self._of_samples.items():
+            function = self.detectors[name]
+            if function is formulas.robust and self._robust_is_intact:
+                function = partial(formulas._robust, gram=self._for(function, gram))
+            found.append(evaluate_samples(reference, surveillance, name, function))
+
+    def values(self) -> NDArray:
+        """The statistics of all the batches: (detectors, trials)."""
+        matrix = np.concatenate([gram.matrix for gram in self._grams])
+        last = np.concatenate([gram.last for gram in self._grams])
+        whole = Gram(matrix, last, self.scenario.samples)
+
+        rows = []
+        for name, function in self.detectors.items():
+            if name in self._of_samples:
+                rows.append(np.concatenate(self._of_samples[name]))
+            else:
+                rows.append(evaluate(self._for(function, whole), name, function))
+        return np.array(rows)
+
+    def _for(self, detector: Detector, gram: Gram) -> Gram:
+        """The `Gram` that this detector is given."""
+        if self.use_kernel and is_ours(detector):
+            return CompiledGram.of_draws(gram.matrix, gram.last, gram.samples)
+        return gram
 
 
 def _draw(

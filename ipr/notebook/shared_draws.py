@@ -1,6 +1,6 @@
 """Simulating many sources side by side, so that what they have in common is drawn only once.
 
-On samples, drawing the noise costs more than all the detectors together. Sources that differ in one ingredient can
+On samples, much of the time goes into drawing the waveforms and the noise. Sources that differ in one ingredient can
 share the others, which also makes their differences less noisy. The notebook `guarantees` works this way.
 """
 
@@ -13,14 +13,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ipr import _checks, estimates, identity, intervals, records, threshold_tables
-from ipr.detector_registry import Detector, Detectors, resolve, statistics
-from ipr.engine import Source, _parallel, sampled
+from ipr.detector_registry import Detectors, resolve
+from ipr.engine import Source, _kernel, _parallel, sampled
 from ipr.scenario import Scenario
 from ipr.signals import Draw
 
 Key = TypeVar("Key")
 
 _BATCH_SAMPLES = 2**17  # per array. It is part of what a seed means.
+# The detectors of the Gram matrix are called once for a block of batches. Its size changes no result.
+_MOST_BATCHES = 8  # so that a block ends, and an interrupt is heard, within about a second
+_GRAM_ENTRIES = 2**19  # that a block may keep, for all its sources: 8 MiB
 _BYTES_PER_SAMPLE = 16 * 24  # allows for 24 complex arrays, between those remembered and those in use
 
 
@@ -28,9 +31,9 @@ class Simulated(NamedTuple):
     """Each detector's statistic in every trial, and what those trials were drawn from."""
 
     values: dict[str, NDArray]
-    source: Source
     scenario: Scenario
-    detectors: Mapping[str, Detector]
+    functions: records.Call
+    """The record of the source and the detectors, as they were when the trials ran."""
     trials: int
     seed: int
 
@@ -47,7 +50,8 @@ def shared(draw: Draw) -> Draw:
     """Mark a function of (shape, rng) whose result `simulate_together` may hand to several sources.
 
     Each call takes one number from `rng`, as the seed of the draw, and a draw with the same seed is not repeated.
-    So a source gives the same samples alone as among others, and works wherever a source does.
+    So a source gives the same samples alone as among others, and works wherever a source does. The result is
+    read-only: to change it, work on its `.copy()`.
     """
 
     @functools.wraps(draw)
@@ -55,10 +59,15 @@ def shared(draw: Draw) -> Draw:
         seed = int(rng.integers(2**63))
         memory = rng.memory if isinstance(rng, _Remembering) else {}
         if (draw, shape, seed) not in memory:
-            memory[draw, shape, seed] = draw(shape, _Remembering(seed, memory))
-        return memory[draw, shape, seed].copy()  # a source may add to it in place
+            drawn = draw(shape, _Remembering(seed, memory))
+            memory[draw, shape, seed] = np.broadcast_to(drawn, np.shape(drawn))  # a read-only view
+        return memory[draw, shape, seed]
 
     return remembered
+
+
+white = shared(_kernel.complex_noise)
+"""White Gaussian noise of unit power, as from `signals.complex_noise`, but compiled."""
 
 
 def simulate_together(
@@ -75,30 +84,35 @@ def simulate_together(
         sampled.check(source, scenario)
     _, first = pairs[0]
     chosen = resolve(detectors, first.nt, first.nr)
-    identity.warn_if_outdated(chosen, first)
+
     per_trial = max(scenario.nt * scenario.nr * scenario.samples for _, scenario in pairs)
-    step = max(1, _BATCH_SAMPLES // per_trial)
+    batch = max(1, _BATCH_SAMPLES // per_trial)
 
-    def batch(start: int) -> list[dict[str, NDArray]]:
-        memory: dict[tuple, NDArray] = {}
-        found = []
-        for source, scenario in pairs:
-            rng = _Remembering([seed, start, scenario.snr_db is not None], memory)
-            found.append(statistics(*source(scenario, min(step, trials - start), rng), chosen))
-        return found
+    def block(numbers: range) -> NDArray:
+        """The statistics of the trials with these numbers: (pairs, detectors, trials)."""
+        tallies = [sampled.Tally(source, scenario, chosen, use_kernel=True) for source, scenario in pairs]
+        for start in numbers[::batch]:
+            memory: dict[tuple, NDArray] = {}
+            for tally in tallies:
+                rng = _Remembering([seed, start, tally.scenario.snr_db is not None], memory)
+                tally.draw(min(batch, trials - start), rng)
+        return np.array([tally.values() for tally in tallies])
 
-    tasks = (
-        _parallel.Task(
-            functools.partial(batch, start), min(step, trials - start), _BYTES_PER_SAMPLE * step * per_trial
-        )
-        for start in range(0, trials, step)
-    )
-    batches = list(_parallel.run(tasks, trials, None, None))
-    joined = {
-        pair: {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        for pair, parts in zip(pairs, zip(*batches, strict=True), strict=True)
+    entries_per_batch = batch * sum(scenario.nt * (2 * scenario.nr) ** 2 for _, scenario in pairs)
+    size = batch * int(np.clip(_GRAM_ENTRIES // entries_per_batch, 1, _MOST_BATCHES))
+    blocks = [range(trials)[first : first + size] for first in range(0, trials, size)]
+    working_bytes = _BYTES_PER_SAMPLE * batch * per_trial
+    tasks = (_parallel.Task(functools.partial(block, each), len(each), working_bytes) for each in blocks)
+    values = np.concatenate(list(_parallel.run(tasks, trials, None, None)), axis=-1)
+
+    with identity.one_call():
+        identity.warn_if_outdated(chosen, first)
+        functions = [records.of_functions(chosen, source, scenario) for source, scenario in pairs]
+    simulated = {
+        (source, scenario): Simulated(dict(zip(chosen, rows, strict=True)), scenario, record, trials, seed)
+        for (source, scenario), rows, record in zip(pairs, values, functions, strict=True)
     }
-    return {key: Simulated(joined[pair], *pair, chosen, trials, seed) for key, pair in models.items()}
+    return {key: simulated[pair] for key, pair in models.items()}
 
 
 def thresholds_of(simulated: Simulated, pfa: float) -> pd.DataFrame:
@@ -128,5 +142,5 @@ def _recorded(table: pd.DataFrame, function: str, simulated: Simulated, **argume
     """`shared_draws` tells the reader that the engine's own function would draw other numbers from this seed."""
     arguments |= {"trials": simulated.trials, "seed": simulated.seed, "shared_draws": True}
     return records.attach(
-        table, function, [simulated.scenario], simulated.detectors, source=simulated.source, **arguments
+        table, function, [simulated.scenario], {}, functions=simulated.functions, **arguments
     )

@@ -10,8 +10,8 @@ import pytest
 from support import network
 
 import ipr
-from ipr import detectors, engine
-from ipr.engine import _parallel, wishart
+from ipr import detectors, engine, signals
+from ipr.engine import _bases, _parallel, wishart
 from ipr.engine._jit import Compiled
 
 PAPER = ipr.Scenario.paper()
@@ -71,6 +71,17 @@ def test_an_edit_of_the_waveform_estimate_reaches_every_detector(monkeypatch):
         np.testing.assert_allclose(ipr.simulate(PAPER, 100, detectors="wald")["wald"], before["rao"])
 
 
+def test_a_simulation_follows_a_step_added_before_robust(edit):
+    def after_a_filter(reference, surveillance):
+        return detectors.robust(reference.cumsum(axis=-1), surveillance)
+
+    scenario = network(1, 2, samples=32)
+    expected = ipr.simulate(scenario, 50, detectors=after_a_filter)["after_a_filter"]
+    edit(detectors.robust, "return _robust", "reference = reference.cumsum(axis=-1)\n    return _robust")
+    np.testing.assert_allclose(ipr.simulate(scenario, 50, detectors="robust")["robust"], expected)
+    assert list(engine.edited()) == ["robust"]
+
+
 def test_an_edited_cfar_loses_its_closed_form(edit):
     edit(detectors.cfar, "gram.samples - 1", "gram.samples")
     with pytest.raises(ValueError, match="no closed-form threshold"):
@@ -86,6 +97,30 @@ def test_remembered_thresholds_are_the_simulated_ones_and_follow_the_model(monke
     assert first.equals(rao()) and first.equals(rao(workers=1))
     monkeypatch.setattr(ipr.Scenario, "dnr", lambda self: np.full((2, 3), 1e-3))
     assert not first.equals(rao())
+
+
+def test_remembered_waveforms_are_the_drawn_ones_and_follow_the_model(monkeypatch):
+    def values(scenario, trials=512, seed=0):
+        return ipr.simulate(scenario, trials, seed, detectors="rao")["rao"]
+
+    def from_nothing(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(_bases, "_remembered", {})
+            return values(*arguments)
+
+    monkeypatch.setattr(_bases, "_remembered", {})
+    multipath = PAPER.replace(mnr_db=10)
+    first = values(multipath)
+    louder = multipath.replace(dnr_db=3, mnr_db=20)
+    assert np.array_equal(values(louder), from_nothing(louder))
+    assert len(_bases._remembered) == 1
+
+    moved = multipath.replace(scatterer=np.add(multipath.scatterer, 100))
+    for other in [(moved,), (multipath.replace(samples=512),), (multipath, 1024), (multipath, 512, 1)]:
+        assert np.array_equal(values(*other), from_nothing(*other))
+    monkeypatch.setattr(signals, "waveforms", signals.complex_noise)
+    assert np.array_equal(values(multipath), from_nothing(multipath))
+    assert not np.allclose(values(multipath), first)
 
 
 @pytest.fixture

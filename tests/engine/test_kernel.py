@@ -107,6 +107,23 @@ def test_the_normals_are_box_muller_on_numpys_sfc64():
         np.testing.assert_allclose(noise[lane, 0, :2].ravel(), expected, rtol=1e-13)
 
 
+def test_the_kernels_white_noise():
+    shape = (40, 3, 999)  # not a whole number of the kernel's rows
+    first, again, other = (_kernel.complex_noise(shape, np.random.default_rng(seed)) for seed in (0, 0, 1))
+    assert first.shape == shape and np.array_equal(first, again)
+    samples = np.concatenate([first, other]).ravel()
+    assert len(np.unique(samples)) == len(samples)
+    assert stats.kstest(abs(samples) ** 2, stats.expon.cdf).pvalue > RISK
+    assert stats.kstest(np.angle(samples), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > RISK
+
+    # Neighbours come from other lanes, and samples half a vector apart from the same Box-Muller pair.
+    lags = range(1, 2 * _kernel.WIDTH + 1)
+    most = stats.norm.isf(RISK / (2 * 2 * len(lags))) / np.sqrt(2 * len(samples))
+    for lag in lags:
+        for floats in (samples.view(float), samples.view(float) ** 2):
+            assert abs(np.corrcoef(floats[:-lag], floats[lag:])[0, 1]) < most
+
+
 @pytest.mark.parametrize("length", [5, 12, 1024, 10**9])
 def test_the_gamma_variates(length):
     scenario = network(1, 1, samples=length)

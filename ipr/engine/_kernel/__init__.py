@@ -25,7 +25,7 @@ from ipr.engine._kernel.entry import draw_moves, propose
 from ipr.engine._kernel.grams import CompiledGram
 from ipr.engine._kernel.lanes import WIDTH
 from ipr.engine._kernel.mirror import name_of, names_of
-from ipr.engine._kernel.program import Program, generator, waveform_of
+from ipr.engine._kernel.program import Program, complex_noise, generator, waveform_of
 from ipr.engine._kernel.sums import FROM_S0_AND_S1, NAMES
 
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "WIDTH",
     "CompiledGram",
     "Program",
+    "complex_noise",
     "draw_moves",
     "generator",
     "name_of",

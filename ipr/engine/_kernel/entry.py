@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ipr.engine._jit import Compiled
-from ipr.engine._kernel import chains, trials, waveforms
+from ipr.engine._kernel import chains, trials, variates, waveforms
 
 _SOURCES = ("chains", "draws", "eigen", "lanes", "memory", "sums", "terms", "trials", "variates", "waveforms")
 
@@ -16,7 +16,7 @@ def _checksum() -> int:
     return 1 + zlib.crc32(b"".join(sources))
 
 
-def _entries(checksum: int) -> tuple[Compiled, Compiled, Compiled, Compiled]:
+def _entries(checksum: int) -> tuple[Compiled, ...]:
     """Numba's cache notices an edit of this file, but not of the files that it calls into.
 
     It does notice the variables that a function closes over. So each of these mentions the checksum.
@@ -30,6 +30,10 @@ def _entries(checksum: int) -> tuple[Compiled, Compiled, Compiled, Compiled]:
         if checksum:
             waveforms.of_matrices(matrices, scales, outputs)
 
+    def normals(generator: Any, out: Any) -> None:
+        if checksum:
+            variates.fill_with_normals(generator, out)
+
     def draw_moves(rng: Any, shapes: Any, along: Any, across: Any) -> None:
         if checksum:
             chains.draw_moves(rng, shapes, along, across)
@@ -42,12 +46,11 @@ def _entries(checksum: int) -> tuple[Compiled, Compiled, Compiled, Compiled]:
 
     return (
         Compiled(run, "ipr: compiling the simulation kernel. This takes up to a minute, once."),
-        Compiled(
-            waveform, "ipr: compiling the kernel's eigensolver for your detector. This takes seconds, once."
-        ),
+        Compiled(waveform, "ipr: compiling the kernel's eigensolver. This takes seconds, once."),
+        Compiled(normals),
         Compiled(draw_moves),
         Compiled(propose),
     )
 
 
-run, waveform, draw_moves, propose = _entries(_checksum())
+run, waveform, normals, draw_moves, propose = _entries(_checksum())

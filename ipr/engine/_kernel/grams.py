@@ -23,7 +23,7 @@ class CompiledGram(Gram):
 
     @classmethod
     def of_draws(cls, matrix: NDArray, last: NDArray, samples: int) -> Self:
-        """From the contiguous arrays that `Program.run` gives for one point."""
+        """From contiguous arrays with one axis of trials, such as `Program.run` gives for one point."""
         gram = cls(matrix, last, samples)
         gram._from_draws = True
         return gram

@@ -108,7 +108,7 @@ def _vector_at(kind: Lanes) -> Any:
 
 reals_at = _vector_at(REAL)
 words_at = _vector_at(BITS)
-_complexes_at = _vector_at(COMPLEX)
+complexes_at = _vector_at(COMPLEX)
 
 
 @inlined
@@ -125,7 +125,7 @@ def real_vector(cursor: Any, length: int) -> Any:
 
 @inlined
 def complex_vector(cursor: Any, length: int) -> Any:
-    return _complexes_at(_take(cursor, 2 * length))
+    return complexes_at(_take(cursor, 2 * length))
 
 
 @inlined

@@ -30,7 +30,7 @@ def formula(name: str) -> Detector:
 
 def current() -> dict[str, str]:
     """The hashes of the formulas as they now are."""
-    shared = {"Gram": wishart.to_gram, "Weighted": detectors.Weighted.__call__}
+    shared = {"Gram": wishart.to_gram, "Weighted": detectors.Weighted.__call__, "robust": detectors.robust}
     functions = {name: formula(name) for name in NAMES} | shared
     return {name: source_hash(function) for name, function in functions.items()}
 
@@ -43,6 +43,11 @@ def edited() -> dict[str, str]:
 def gram_is_intact() -> bool:
     """Whether `ipr.Gram`, and the way that a draw becomes one, are still as the kernel copied them."""
     return source_hash(wishart.to_gram) == COPIED["Gram"]
+
+
+def robust_is_intact() -> bool:
+    """Whether `robust` still starts from the Gram matrix of the samples as they are. The kernel has no copy of it."""
+    return source_hash(detectors.robust) == COPIED["robust"]
 
 
 def names_of(functions: Iterable[Detector]) -> list[str | None]:

@@ -18,6 +18,7 @@ from ipr.engine._kernel.trials import Model, Outputs
 from ipr.scenario import Scenario
 
 _STATE_WORDS = 4  # in the state of one SFC64 generator
+_NOISE_AT_ONCE = 32 * WIDTH  # samples, few enough to stay in the fastest cache through all their stages
 _NO_GENERATOR = np.empty((0, WIDTH), np.uint64)
 
 
@@ -110,6 +111,16 @@ def generator(seed: np.random.SeedSequence) -> NDArray:
     for lane, child in enumerate(seed.spawn(WIDTH)):
         state[:, lane] = np.random.SFC64(child).state["state"]["state"]
     return state
+
+
+def complex_noise(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
+    """Noise with the law of `signals.complex_noise`, drawn several times faster. The numbers are not the same."""
+    state = _aligned((_STATE_WORDS, WIDTH), np.uint64)
+    state[:] = rng.integers(2**64, size=state.shape, dtype=np.uint64)  # any state of SFC64 is valid
+    count = math.prod(shape)
+    noise = _aligned((math.ceil(count / _NOISE_AT_ONCE), _NOISE_AT_ONCE), complex)
+    entry.normals(state, noise.view(float))
+    return noise.ravel()[:count].reshape(shape)
 
 
 def waveform_of(trials: NDArray, waveforms: int) -> NDArray:

@@ -6,6 +6,7 @@ from typing import Any
 from ipr.engine._kernel.lanes import (
     BITS_OF_ONE,
     FRACTION_BITS,
+    WIDTH,
     any_lane,
     as_real,
     compiled,
@@ -14,12 +15,14 @@ from ipr.engine._kernel.lanes import (
     log,
     maximum,
     pair,
+    pasted,
     polynomial,
     real,
     repeat,
     sqrt,
     where,
 )
+from ipr.engine._kernel.memory import complexes_at, words_at
 
 # Taylor series in x² of sin(x) / x and cos(x). For |x| ≤ π/4, eight terms leave at most 1e-15.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
@@ -71,6 +74,15 @@ def complex_normals(generator: Any, out: Any, count: int) -> None:
         quarter_turn = pair(polynomial(square, _COSINE), quarter * polynomial(square, _SINE))
         half_turn = quarter_turn * quarter_turn
         out[i] = half_turn * half_turn * radius
+
+
+@pasted
+def fill_with_normals(generator: Any, out: Any) -> None:
+    """Fill each row of a NumPy array of floats with Gaussian variates of variance ½. It must be aligned for lanes."""
+    for row in out:
+        complex_normals(
+            words_at(generator.ctypes.data), complexes_at(row.ctypes.data), len(row) // (2 * WIDTH)
+        )
 
 
 @inlined
