@@ -91,27 +91,29 @@ def _log_weights(
     guesses is the truth. The result is (guesses, trials).
     """
     samples, shape = scenario.samples, (guesses, gram.shape[-1])
-    correlations = np.repeat(np.sqrt(powers[0]) * gram[0, :, None], guesses, axis=1)  # uᴴz_c
+    # uᴴz_c for the channels still to come. Until the first echo is guessed, one row serves all the guesses.
+    to_come = np.sqrt(powers[0]) * gram[0, 1:, None]
     rise = np.zeros(shape)  # what the echoes have added to ‖u‖²
-    echo_power = np.zeros(shape)  # ‖α‖² so far
+    echo_power = np.zeros((1, 1))  # ‖α‖² so far
     log_weights = np.zeros(shape)
     for k in range(1, len(powers)):
+        correlation, to_come = to_come[0], to_come[1:]
         # Echo k is drawn as if its log-likelihood were 2 Re(conj(α) pull) − precision |α|². That is only
         # roughly so, but the weights correct for it: a poor approximation costs guesses, not accuracy.
         known_power = powers[0] + echo_power
         spread = 1 + known_power + powers[k]
-        pull = correlations[k] / spread
+        pull = correlation / spread
         if scenario.fades:
             precision = samples * known_power / spread
-            echo, log_weight = _fading_echo(powers[k], pull, precision, truth[k], rng)
+            echo, log_weight = _fading_echo(powers[k], pull, precision, truth[k], shape, rng)
         else:
-            pull += _pull_of_later_channels(gram, powers, correlations, k)
-            echo, log_weight = _steady_echo(powers[k], pull, truth[k], rng)
+            pull += _pull_of_later_channels(gram, powers, to_come, k)
+            echo, log_weight = _steady_echo(powers[k], pull, truth[k], shape, rng)
 
         power = np.abs(echo) ** 2
-        rise += 2 * (echo.conj() * correlations[k]).real + power * gram[k, k].real
-        correlations[k + 1 :] += echo * gram[k, k + 1 :, None]
-        echo_power += power
+        rise += 2 * (echo.conj() * correlation).real + power * gram[k, k].real
+        to_come = to_come + echo * gram[k, k + 1 :, None]
+        echo_power = echo_power + power
         log_weights += log_weight
     reference = powers[0] * gram[0, 0].real
     return log_weights - samples * echo_power + log_0f1_ratio(samples, samples * reference, samples * rise)
@@ -120,34 +122,39 @@ def _log_weights(
 def _pull_of_later_channels(gram: NDArray, powers: NDArray, correlations: NDArray, k: int) -> NDArray:
     """What the channels after k add to its pull, with each of their steady echoes at its expected value.
 
-    At a low DNR they show the waveform better than the reference does.
+    `correlations` are theirs with u. At a low DNR they show the waveform better than the reference does.
     """
     spread = 1 + powers.sum()
     later_powers = powers[k + 1 :, None, None]
-    pulls = correlations[k + 1 :] / spread
+    pulls = correlations / spread
     # The mean of a von Mises phasor of concentration 2c has the length I1(2c) / I0(2c), roughly c / √(1 + c²).
     expected = pulls * (later_powers / np.sqrt(1 + later_powers * np.abs(pulls) ** 2))
     return np.sum(expected * gram[k + 1 :, k, None], axis=0) / spread
 
 
 def _steady_echo(
-    power: float, pull: NDArray, truth: NDArray, rng: np.random.Generator
+    power: float, pull: NDArray, truth: NDArray, shape: tuple[int, int], rng: np.random.Generator
 ) -> tuple[NDArray, NDArray]:
     """Echoes of a known size with von Mises phases, and the log of the uniform density over theirs."""
     size = np.sqrt(power)
     concentration = 2 * size * np.abs(pull)
-    echo = size * np.exp(1j * rng.vonmises(np.angle(pull), concentration))
+    echo = size * np.exp(1j * rng.vonmises(np.angle(pull), concentration, shape))
     echo[-1] = truth
     log_i0 = np.log(special.i0e(concentration)) + concentration
     return echo, log_i0 - 2 * (echo.conj() * pull).real
 
 
 def _fading_echo(
-    power: float, pull: NDArray, precision: NDArray, truth: NDArray, rng: np.random.Generator
+    power: float,
+    pull: NDArray,
+    precision: NDArray,
+    truth: NDArray,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
 ) -> tuple[NDArray, NDArray]:
     """Gaussian echoes, and the log of the density of a Swerling 1 echo of that mean power over theirs."""
     variance = power / (1 + power * precision)
-    echo = variance * pull + np.sqrt(variance) * complex_noise(pull.shape, rng)
+    echo = variance * pull + np.sqrt(variance) * complex_noise(shape, rng)
     echo[-1] = truth
     log_likelihood = 2 * (echo.conj() * pull).real - precision * np.abs(echo) ** 2
     log_mean_likelihood = variance * np.abs(pull) ** 2 - np.log1p(power * precision)
