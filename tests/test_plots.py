@@ -165,3 +165,14 @@ def test_stacked_panels_get_their_labels_back_and_the_original_is_untouched():
     assert (upper.get_xlabel(), lower.get_xlabel()) == ("", "Average SNR (dB)")
     assert picture(figure) == before
     assert plt.get_fignums() == open_figures
+
+
+def test_a_case_without_false_alarms_shows_its_upper_bound():
+    network = ipr.Scenario.paper()
+    rates = ipr.probabilities(network, {"cfar": 5, "cfar_chain": 1000}, 1000).assign(case="only")
+    detections = ipr.probabilities(network, {"cfar": 5}, 1000, snr_db=-20).assign(case="only")
+    figure = plots.cases(rates, detections, 0.5, "")
+    left = figure.axes[0]
+    (bound,) = (line.get_xdata()[0] for line in left.lines if line.get_marker() == "<")
+    assert bound == pytest.approx(1 - 0.025 ** (1 / 1000))
+    assert left.get_xlim()[0] < bound and "upper bound" in figure.get_supxlabel()

@@ -119,11 +119,14 @@ def cases(rates: pd.DataFrame, detections: pd.DataFrame, nominal: float, title: 
     left.set_yticks(range(len(names)), map(as_text, names))
     right.set(xlim=(-0.02, 1.02), xlabel="Pd, with thresholds reset to the nominal Pfa")
     counts = f"{rates['trials'].min():,} trials per Pfa and {detections['trials'].min():,} per Pd."
-    return finish(figure, title, f"{counts} {_WITH_THRESHOLD_ERROR}")
+    note = f"{counts} {_WITH_THRESHOLD_ERROR}"
+    if rates["pfa"].isna().any() or detections["pd"].isna().any():
+        note += " A filled triangle is an upper bound, from no events."
+    return finish(figure, title, note)
 
 
 def _case_rows(axes: Axes, table: pd.DataFrame, column: str, names: list[str]) -> None:
-    """A row for each case, within which each detector has its own height. Without events, only the interval shows."""
+    """A row for each case, within which each detector has its own height. No events give an upper bound."""
     records.note_drawn(axes.figure, table)
     detectors = list(table["detector"].unique())
     filled = 0.7  # of a row's height
@@ -134,6 +137,8 @@ def _case_rows(axes: Axes, table: pd.DataFrame, column: str, names: list[str]) -
         heights = rows["case"].map(names.index) + offset
         axes.plot(rows[column], heights, label=legend_label(str(name)), **style)
         axes.hlines(heights, rows["outer_low"], rows["outer_high"], color=style["color"], lw=1)
+        if (no_events := rows[column].isna()).any():
+            axes.plot(rows.loc[no_events, "outer_high"], heights[no_events], "<", color=style["color"])
     # Grid lines go between the rows, and not through them.
     axes.set_yticks(np.arange(len(names) + 1) - 0.5, minor=True)
     axes.grid(False, axis="y")
