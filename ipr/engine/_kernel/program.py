@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -108,9 +109,16 @@ class Program:
 def generator(seed: np.random.SeedSequence) -> NDArray:
     """The state of WIDTH independent streams of random numbers. Drawing advances it in place."""
     state = _aligned((_STATE_WORDS, WIDTH), np.uint64)
-    for lane, child in enumerate(seed.spawn(WIDTH)):
-        state[:, lane] = np.random.SFC64(child).state["state"]["state"]
+    state[:] = _first_state(seed.entropy, seed.spawn_key)
     return state
+
+
+@lru_cache(
+    maxsize=4096
+)  # 2 MiB. Seeding takes 3% of a block's time, and a study meets the same blocks often.
+def _first_state(entropy: Any, spawn_key: tuple[int, ...]) -> NDArray:
+    children = np.random.SeedSequence(entropy, spawn_key=spawn_key).spawn(WIDTH)
+    return np.column_stack([np.random.SFC64(child).state["state"]["state"] for child in children])
 
 
 def complex_noise(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
