@@ -218,24 +218,18 @@ def robust(reference: NDArray, surveillance: NDArray) -> NDArray:
     from the channel's power, T measures it on the terms, as Hotelling's T² does. That needs the samples, each
     (..., Nt, Nr, L). `ipr.robust_threshold` gives the threshold, and docs/robust.md says when it holds.
     """
-    return _robust(reference, surveillance, Gram.from_samples(reference, surveillance))
-
-
-def _robust(reference: NDArray, surveillance: NDArray, gram: Gram) -> NDArray:
-    """`robust`, given the samples' Gram matrix. A simulation has that already."""
+    gram = Gram.from_samples(reference, surveillance)
     estimate = gram.waveform(1 / gram.reference_energy)
     waveform = estimate.coefficients[..., None, : gram.nr] @ reference
     surveillance = np.asarray(surveillance, dtype=complex)  # single precision would hide a singular matrix
-    in_time = _self_normalised(waveform.conj() * surveillance, "time samples")
-
-    terms = fft.fft(surveillance)
-    terms *= fft.fft(waveform).conj()
-    in_frequency = _self_normalised(terms, "DFT bins")
+    in_time = _self_normalised(waveform, surveillance, "time samples")
+    in_frequency = _self_normalised(fft.fft(waveform), fft.fft(surveillance), "DFT bins")
     return np.sum(np.minimum(in_time, in_frequency), axis=-1)
 
 
-def _self_normalised(terms: NDArray, domain: str) -> NDArray:
-    """(Σ w)ᴴ (Σ w wᴴ)⁻¹ (Σ w) for each transmitter, where the terms w are (..., Nt, Nr, L)."""
+def _self_normalised(waveform: NDArray, surveillance: NDArray, domain: str) -> NDArray:
+    """(Σ w)ᴴ (Σ w wᴴ)⁻¹ (Σ w) for each transmitter, where w = conj(waveform) · surveillance."""
+    terms = waveform.conj() * surveillance
     total = terms.sum(axis=-1)
     # vecdot conjugates its first argument.
     scatter = np.vecdot(terms[..., None, :, :], terms[..., :, None, :])

@@ -80,7 +80,8 @@ run = notebook.start(globals())
 #
 # Most sources start from `signals.aligned`, the paper's model. It takes the waveform
 # and the noise as functions of `(shape, rng)` that give samples of unit power. Marking
-# such a function as `shared` only saves time: all the cases then use one draw of it.
+# such a function as `shared` only saves time: all the cases then use one draw of it,
+# which they may read but not change. `white` is such a function, for Gaussian noise.
 
 # %%
 random_phases = shared(signals.waveforms)

@@ -26,6 +26,17 @@ def gamma_excess(links, u):
     return integrate.quad(lambda g: (g - u) ** 3 * density(g), max(u, 0), np.inf, epsabs=0)[0]
 
 
+def simulated(y, x):
+    """`robust` as the engine computes it, which is with the kernel's copy."""
+
+    def source(scenario, trials, rng):
+        rng.random()
+        return y, x
+
+    trials, nt, nr, length = y.shape
+    return ipr.simulate(network(nt, nr, samples=length), trials, detectors="robust", source=source)["robust"]
+
+
 def test_against_its_definition():
     y, x = samples(network(2, 3, samples=40, snr_db=-5), 6)
     expected = np.zeros(6)
@@ -51,7 +62,8 @@ def test_no_gain_and_no_mixing_of_the_surveillance_channels_changes_it():
 
 
 @pytest.mark.parametrize("kind", ["copy", "mix", "single precision", "no noise", "one tone", "no overlap"])
-def test_a_singular_matrix_is_refused(kind):
+@pytest.mark.parametrize("detector", [robust, simulated])
+def test_a_singular_matrix_is_refused(kind, detector):
     y, x = complex_noise((2, 4, 2, 3, 32), np.random.default_rng(0))
     if kind == "copy":
         x[2, 1, 2] = x[2, 1, 0]
@@ -64,7 +76,30 @@ def test_a_singular_matrix_is_refused(kind):
     else:
         y[:, 1, :, 16:] = x[:, 1, 0, :16] = 0
     with pytest.raises(ValueError, match=r"transmitter 1 .* singular.*Leave the copy out"):
-        robust(y, x.astype("c8") if kind == "single precision" else x)
+        detector(y, x.astype("c8") if kind == "single precision" else x)
+
+
+@pytest.mark.parametrize(
+    ("nt", "nr", "length"), [(1, 1, 6), (2, 3, 1024), (3, 2, 257), (1, 9, 700), (1, 40, 130)]
+)
+@pytest.mark.parametrize(
+    "change", ["none", "gains", "interference", "strong interference", "layout", "single", "real"]
+)
+def test_a_simulation_gives_the_values_of_the_formula(nt, nr, length, change):
+    y, x = samples(network(nt, nr, samples=length, snr_db=-10, noise_variance=1.0), 3)
+    y, x = {
+        "none": (y, x),
+        "gains": (1e-20 * y, np.logspace(-20, 20, nr)[:, None] * x),
+        "interference": (y, x + 30 * y[..., :1, ::-1]),
+        "strong interference": (y, x + 1e4 * y[..., :1, ::-1]),
+        "layout": (np.asfortranarray(y), np.asfortranarray(x)),
+        "single": (y.astype("c8"), x.astype("c8")),
+        "real": (y.real, x.real),
+    }[change]
+    # Rounding grows with the matrix's condition number, which is up to about 1e10 with the strong interference.
+    tolerance = 1e-4 if change == "strong interference" else 1e-9
+    assert simulated(y, x) == pytest.approx(robust(y, x), rel=tolerance)
+    assert x.flags.writeable
 
 
 def test_interference_100_db_over_the_noise_is_not_taken_for_a_singular_matrix():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipr import detectors as formulas
 from ipr.detector_registry import Detector, evaluate, evaluate_samples, is_ours, takes_samples
-from ipr.engine._kernel import CompiledGram, mirror
+from ipr.engine._kernel import CompiledGram, mirror, robust
 from ipr.gram import Gram
 from ipr.scenario import Scenario
 
@@ -71,8 +71,8 @@ class Tally:
 
     Gram matrices are small, so they are kept, and their detectors take all the batches in one call.
 
-    With `use_kernel`, the kernel finds the eigenvectors for the built-in detectors, whose formulas cancel the arbitrary
-    phases. That pays only where the samples are cheap to draw.
+    The kernel stands in for `robust`. With `use_kernel`, it also finds the eigenvectors for the other built-in
+    detectors, whose formulas cancel the arbitrary phases. That pays only where the samples are cheap to draw.
     """
 
     def __init__(
@@ -98,28 +98,24 @@ class Tally:
         for name, found in self._of_samples.items():
             function = self.detectors[name]
             if function is formulas.robust and self._robust_is_intact:
-                function = partial(formulas._robust, gram=self._for(function, gram))
+                function = partial(robust.robust, gram=gram)
             found.append(evaluate_samples(reference, surveillance, name, function))
 
     def values(self) -> NDArray:
         """The statistics of all the batches: (detectors, trials)."""
         matrix = np.concatenate([gram.matrix for gram in self._grams])
         last = np.concatenate([gram.last for gram in self._grams])
-        whole = Gram(matrix, last, self.scenario.samples)
+        in_numpy = Gram(matrix, last, self.scenario.samples)
+        in_kernel = CompiledGram.of_draws(matrix, last, self.scenario.samples)
 
         rows = []
         for name, function in self.detectors.items():
             if name in self._of_samples:
                 rows.append(np.concatenate(self._of_samples[name]))
             else:
-                rows.append(evaluate(self._for(function, whole), name, function))
+                gram = in_kernel if self.use_kernel and is_ours(function) else in_numpy
+                rows.append(evaluate(gram, name, function))
         return np.array(rows)
-
-    def _for(self, detector: Detector, gram: Gram) -> Gram:
-        """The `Gram` that this detector is given."""
-        if self.use_kernel and is_ours(detector):
-            return CompiledGram.of_draws(gram.matrix, gram.last, gram.samples)
-        return gram
 
 
 def _draw(

@@ -77,7 +77,7 @@ def test_a_simulation_follows_a_step_added_before_robust(edit):
 
     scenario = network(1, 2, samples=32)
     expected = ipr.simulate(scenario, 50, detectors=after_a_filter)["after_a_filter"]
-    edit(detectors.robust, "return _robust", "reference = reference.cumsum(axis=-1)\n    return _robust")
+    edit(detectors.robust, "gram = Gram", "reference = reference.cumsum(axis=-1)\n    gram = Gram")
     np.testing.assert_allclose(ipr.simulate(scenario, 50, detectors="robust")["robust"], expected)
     assert list(engine.edited()) == ["robust"]
 

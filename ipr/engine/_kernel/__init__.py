@@ -5,6 +5,7 @@ Nothing here is needed to understand or add a detector. Tests hold the kernel to
 In Python:
     program     turns scenarios and detectors into the compiled loop's arguments
     grams       the `Gram` that a user's detector gets, whose eigenvectors the kernel finds
+    robust      the one detector that needs the samples
     mirror      whether the NumPy code is still what was copied, by the hashes in `copied`
     entry       the ways into compiled code
 
@@ -18,7 +19,10 @@ Compiled, each using only those below it:
     variates    random numbers
     memory      vectors and matrices of lanes
     lanes       arithmetic on 16 trials at once
-    chains      the moves of subset simulation, which stand apart from the rest
+
+Compiled, and apart from the rest:
+    chains      the moves of subset simulation
+    scatter     the sums over the samples, for `robust`
 """
 
 from ipr.engine._kernel.entry import draw_moves, propose

@@ -23,5 +23,5 @@ COPIED = {
     "cfar_chain": "cf716eb59210d169",
     "Gram": "96e3657ea2f50795",
     "Weighted": "bbb31df97be83206",
-    "robust": "e7b2d2e159e0f285",
+    "robust": "d3eca583da5f7f40",
 }

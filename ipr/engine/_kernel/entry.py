@@ -5,9 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from ipr.engine._jit import Compiled
-from ipr.engine._kernel import chains, trials, variates, waveforms
+from ipr.engine._kernel import chains, scatter, trials, variates, waveforms
 
-_SOURCES = ("chains", "draws", "eigen", "lanes", "memory", "sums", "terms", "trials", "variates", "waveforms")
+_SOURCES = (
+    "chains",
+    "draws",
+    "eigen",
+    "lanes",
+    "memory",
+    "scatter",
+    "sums",
+    "terms",
+    "trials",
+    "variates",
+    "waveforms",
+)
 
 
 def _checksum() -> int:
@@ -34,6 +46,10 @@ def _entries(checksum: int) -> tuple[Compiled, ...]:
         if checksum:
             variates.fill_with_normals(generator, out)
 
+    def self_normalised(waveforms: Any, surveillance: Any, values: Any) -> None:
+        if checksum:
+            scatter.self_normalised(waveforms, surveillance, values)
+
     def draw_moves(rng: Any, shapes: Any, along: Any, across: Any) -> None:
         if checksum:
             chains.draw_moves(rng, shapes, along, across)
@@ -48,9 +64,10 @@ def _entries(checksum: int) -> tuple[Compiled, ...]:
         Compiled(run, "ipr: compiling the simulation kernel. This takes up to a minute, once."),
         Compiled(waveform, "ipr: compiling the kernel's eigensolver. This takes seconds, once."),
         Compiled(normals),
+        Compiled(self_normalised),
         Compiled(draw_moves),
         Compiled(propose),
     )
 
 
-run, waveform, normals, draw_moves, propose = _entries(_checksum())
+run, waveform, normals, self_normalised, draw_moves, propose = _entries(_checksum())

@@ -46,7 +46,7 @@ def gram_is_intact() -> bool:
 
 
 def robust_is_intact() -> bool:
-    """Whether `robust` still starts from the Gram matrix of the samples as they are. The kernel has no copy of it."""
+    """Whether `robust` is still as the kernel copied it."""
     return source_hash(detectors.robust) == COPIED["robust"]
 
 
