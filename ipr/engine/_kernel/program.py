@@ -19,6 +19,7 @@ from ipr.engine._kernel.trials import Model, Outputs
 from ipr.scenario import Scenario
 
 _STATE_WORDS = 4  # in the state of one SFC64 generator
+_REMEMBERED_STATES = 4096  # which take 2 MiB
 _NOISE_AT_ONCE = 32 * WIDTH  # samples, few enough to stay in the fastest cache through all their stages
 _NO_GENERATOR = np.empty((0, WIDTH), np.uint64)
 
@@ -113,10 +114,9 @@ def generator(seed: np.random.SeedSequence) -> NDArray:
     return state
 
 
-@lru_cache(
-    maxsize=4096
-)  # 2 MiB. Seeding takes 3% of a block's time, and a study meets the same blocks often.
+@lru_cache(maxsize=_REMEMBERED_STATES)
 def _first_state(entropy: Any, spawn_key: tuple[int, ...]) -> NDArray:
+    """Seeding takes 3% of a block's time, and a study meets the same blocks often."""
     children = np.random.SeedSequence(entropy, spawn_key=spawn_key).spawn(WIDTH)
     return np.column_stack([np.random.SFC64(child).state["state"]["state"] for child in children])
 
