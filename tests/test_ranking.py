@@ -123,6 +123,14 @@ def test_a_threshold_made_for_another_scenario_warns_unless_that_is_meant(change
     compared(table, detectors="rao", set_at=changes)
 
 
+def test_the_last_bit_of_a_computed_link_does_not_make_another_scenario():
+    links_db = 10 * np.log10(PAPER.dnr())
+    table = ipr.thresholds(PAPER.replace(direct_links_db=links_db), 1e-2, 2e4, detectors="rao")
+    compared(table, PAPER.replace(direct_links_db=np.nextafter(links_db, 0)), "rao")
+    with pytest.warns(UserWarning, match="with other direct_links_db"):
+        compared(table, PAPER.replace(direct_links_db=links_db + np.array([0.1, 0, 0])), "rao")
+
+
 def test_a_target_does_not_make_another_scenario():
     table = ipr.thresholds(PAPER, 1e-2, 2e4, detectors="lrt")
     compared(table, PAPER.replace(snr_db=-20, fluctuation="swerling1", target=(1e4, 2e4)))

@@ -191,4 +191,6 @@ def _same(made: Any, used: Any) -> bool:
         return math.isclose(made, used, rel_tol=_ROUNDING)
     if isinstance(made, numbers.Real) and isinstance(used, tuple):  # one value for every link
         return all(_same(made, each) for each in used)
+    if isinstance(made, tuple) and isinstance(used, tuple):
+        return len(made) == len(used) and all(map(_same, made, used))
     return made == used
