@@ -36,7 +36,8 @@ _INPUTS = ("format", "parameters", "files")
 """The parts of a provenance record that are given and not computed, so that rounding cannot touch them."""
 
 _RELATIVE_IN_SCENARIO = 1e-12
-"""A scenario's numbers may be computed, as by `ipr.link_budget`, so their last bits depend on the processor."""
+"""A scenario's numbers may be computed, as by `ipr.link_budget`, so their last bits depend on the processor.
+This is some thousands of times the rounding of one operation, and far less than any edit that a user would make."""
 
 _INCIDENTAL = ("versions", "run")
 """The parts of a record that do not make another result: the libraries' versions, and where a copy is kept."""
