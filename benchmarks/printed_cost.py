@@ -11,7 +11,7 @@ import pandas as pd
 
 import ipr
 from ipr.audit import evidence, likelihood
-from ipr.notebook.files import atomic_write
+from ipr.files.writing import atomic_write
 
 ROUNDS = 5
 

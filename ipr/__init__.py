@@ -1,13 +1,8 @@
 """A replication of "Integrated MIMO Passive Radar Target Detection" (Zaimbashi, Greco and Gini)."""
 
-import sys
-
 import lazy_loader
 
-from ipr import _compat
-
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Each name in __init__.pyi is imported on first use, so that `ipr --help` answers at once.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-_compat.install(sys.modules[__name__])

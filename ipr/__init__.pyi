@@ -1,5 +1,21 @@
 """The public names. `__init__.py` reads this list, and imports each name when it is first used."""
 
+from . import audit as audit
+from . import baselines as baselines
+from . import beyond as beyond
+from . import detectors as detectors
+from . import engine as engine
+from . import estimates as estimates
+from . import exact as exact
+from . import gram as gram
+from . import intervals as intervals
+from . import notebook as notebook
+from . import paper_values as paper_values
+from . import plots as plots
+from . import ranking as ranking
+from . import report as report
+from . import scenario as scenario
+from . import signals as signals
 from .beyond.budget import link_budget as link_budget
 from .beyond.channel import Channel as Channel
 from .beyond.design import predicted_pd as predicted_pd
@@ -13,7 +29,6 @@ from .beyond.rare import tail_probability as tail_probability
 from .beyond.rare import tail_threshold as tail_threshold
 from .beyond.subband import SubbandCfar as SubbandCfar
 from .detectors import Weighted as Weighted
-from .engine import records as records
 from .engine import simulate as simulate
 from .engine.registry import statistics as statistics
 from .estimates import fixed_level as fixed_level
@@ -22,8 +37,8 @@ from .estimates import thresholds as thresholds
 from .exact import cfar_p_value as cfar_p_value
 from .exact import cfar_threshold as cfar_threshold
 from .exact import robust_threshold as robust_threshold
+from .files.scenario_file import load_scenario as load_scenario
 from .gram import Gram as Gram
-from .notebook.scenario_file import load_scenario as load_scenario
 from .ranking import compare as compare
 from .ranking.snr_search import snr_for_pd as snr_for_pd
 from .ranking.snr_search import transition as transition

@@ -23,6 +23,12 @@ GLRT_TOLERANCE = 1e-6
 """`glrt` stops climbing when a step adds less than this to the log-likelihood, whose spread is about 1 or more."""
 GLRT_STEPS = 1000
 """It stops after this many steps in any case, so that a nearly flat likelihood cannot hold up a simulation."""
+GLRT_ROUNDING = 2e-14
+"""A bound on the rounding error of a fit, over L times the links' DNRs: about 100 roundings in double precision."""
+GLRT_MOST_ROUNDING = 0.01
+"""Above this bound, `glrt` takes the waveform as known. L times the DNR is then over 1e11."""
+GLRT_REWEIGHTINGS = 12
+"""Each at least halves the error of the links' weights."""
 SINGULAR_EIGENVALUE = 1e-12
 """`robust` refuses a matrix of unit diagonal with a smaller eigenvalue, which rounding would put 0.1% off."""
 
@@ -259,7 +265,27 @@ def glrt(gram: Gram) -> NDArray:
 
     The paper linearises the logarithms in that likelihood to reach `lrt`. This maximises it numerically instead.
     """
-    return np.sum(_best_fit(gram, target=True) - _best_fit(gram, target=False), axis=-1)
+    ratio = _best_fit(gram, target=True) - _best_fit(gram, target=False)
+    # Each fit is 2L times the logarithm of a difference, and a strong direct path leaves that few digits. The
+    # waveform is then as good as known, which gives the same ratio with no difference of fits.
+    least_residual = np.finfo(float).eps * gram.link_energy
+    cancellation = np.sum(gram.link_energy / np.maximum(_residual(gram), least_residual), axis=-1)
+    rounding = GLRT_ROUNDING * gram.samples * cancellation
+    if (rounding > GLRT_MOST_ROUNDING).any():
+        known = _with_known_waveform(gram)
+        ratio = np.where((rounding > GLRT_MOST_ROUNDING) & (np.abs(ratio - known) < rounding), known, ratio)
+    return np.sum(ratio, axis=-1)
+
+
+def _with_known_waveform(gram: Gram) -> NDArray:
+    """−2L Σ_k ln(1 − |ŝᴴx|² / r), for each transmitter. ŝ is fitted without a target, and r is what it leaves."""
+    residual = gram.link_energy
+    for _ in range(GLRT_REWEIGHTINGS):
+        estimate = gram.waveform(1 / residual)
+        residual = np.maximum(gram.link_energy - np.abs(estimate.on_reference) ** 2, gram.surveillance_energy)
+    return (
+        -2 * gram.samples * np.sum(_log_remainder(np.abs(estimate.on_surveillance) ** 2 / residual), axis=-1)
+    )
 
 
 def climb(gram: Gram, weights: NDArray, *, target: bool) -> NDArray:

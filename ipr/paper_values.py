@@ -3,10 +3,9 @@
 Its claims in words are in `ipr.audit.claims`, each beside its checks.
 """
 
-import numpy as np
 import pandas as pd
 
-from ipr.engine import records
+from ipr.engine import columns
 from ipr.scenario import Scenario
 
 PFA = 1e-4
@@ -46,15 +45,23 @@ def is_papers(scenario: Scenario, pfa: float) -> bool:
     return pfa == PFA and scenario == Scenario.paper(scenario.dnr_db, scenario.snr_db, scenario.mnr_db)
 
 
-def beside_table_i(thresholds: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """Add the paper's value and our deviation from it, in percent, to the rows that the paper has too."""
-    same_length = np.asarray(thresholds.get("samples", scenario.samples) == scenario.samples)
-    same_setting = [is_papers(scenario, pfa) for pfa in thresholds["pfa"]]
-    same_model = not any("source" in call for call in records.of(thresholds))
+def beside_table_i(thresholds: pd.DataFrame, scenario: Scenario | None = None) -> pd.DataFrame:
+    """Add the paper's value and our deviation from it, in percent, to the rows that the paper has too.
 
+    The rows say what they were made for. `scenario` does so for any that do not.
+    """
+    papers = columns.of_scenario(Scenario.paper()) | {"source": "paper"}
+    del papers["dnr_db"]
+    unstated = columns.of_scenario(scenario.without_target()) if scenario else {}
+    is_comparable = [
+        row["pfa"] == PFA
+        and row.get("definition", row["detector"]) == row["detector"]
+        and not columns.differences(unstated | row, papers)
+        for row in columns.stated_rows(thresholds)
+    ]
     table = thresholds.merge(TABLE_I, how="left", on=["detector", "dnr_db"])
-    table["paper"] = table["paper"].where(same_length & same_setting & same_model)
-    table["deviation_percent"] = 100 * (table["threshold"] / table["paper"] - 1)
-    made_for = [column for column in ("samples", "nt", "nr", "definition") if column in table]
-    table = table[[*table.columns.drop(made_for), *made_for]]
-    return records.derived(table, thresholds)
+    paper = table.pop("paper").where(is_comparable)
+    place = table.columns.get_loc("pfa") + 1
+    table.insert(place, "paper", paper)
+    table.insert(place + 1, "deviation_percent", 100 * (table["threshold"] / paper - 1))
+    return table

@@ -6,8 +6,7 @@ links, and the geometry only decides how that average is shared. `ipr.link_budge
 """
 
 import dataclasses
-import inspect
-import warnings
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias
@@ -27,18 +26,8 @@ LEVEL_RANGE_DB = (-200, 100)
 
 _IMBALANCE_RANGE_DB = (-60, 60)  # far more than two channels of one receiver differ by
 _POSITIVE_RANGE = (1e-60, 1e60)  # products of a few such numbers neither overflow nor vanish
-_LINK_FIELDS = ("direct_links_db", "target_links_db", "multipath_links_db")
-_AVERAGES_ALONG = {  # for each position, the averages of the paths that begin, end or turn there
-    "transmitters": ("dnr_db", "snr_db", "mnr_db"),
-    "receivers": ("dnr_db", "snr_db", "mnr_db"),
-    "target": ("snr_db",),
-    "scatterer": ("mnr_db",),
-}
-_BUDGET_OF_LINKS = ("transmitters", "receivers", "origin_deg", "carriers_hz", "sample_rate_hz")
-_BUDGETED = [  # each average that `ipr.link_budget` sets, its levels link by link, and what they depend on
-    ("dnr_db", "direct_links_db", _BUDGET_OF_LINKS),
-    ("snr_db", "target_links_db", (*_BUDGET_OF_LINKS, "target")),
-]
+LINK_FIELDS = ("direct_links_db", "target_links_db", "multipath_links_db")
+_PER_LINK = ("noise_variance", *LINK_FIELDS)
 
 Vector: TypeAlias = Sequence[float] | NDArray
 Matrix: TypeAlias = Sequence[Sequence[float]] | NDArray
@@ -114,7 +103,8 @@ class Scenario:
     fluctuation: str | None = None
     origin_deg: Vector | None = None
 
-    _is_budgeted: ClassVar[bool] = False  # set on an instance by `with_budget`; no part of its value
+    budget: ClassVar[Any] = None
+    """What `ipr.link_budget` computed the levels with, if it did. It is set on an instance, and is no field."""
 
     def __post_init__(self) -> None:
         for name, value in _checked_fields(self).items():
@@ -147,8 +137,7 @@ class Scenario:
         """A copy with some fields changed.
 
         Moving the target or a site changes neither the averages nor strengths that were given link by link.
-        Call `ipr.link_budget` after the move for that. If the levels already came from it, a change of the
-        positions, the carriers or the sample rate warns that they are out of date.
+        Levels that came from `ipr.link_budget` are the exception: they are computed again.
 
         When the number of receivers changes, their names start afresh, and a noise variance that all of them
         shared carries over. The same holds for the transmitters, and for their carrier.
@@ -156,13 +145,31 @@ class Scenario:
         >>> Scenario.paper().replace(snr_db=-20, links="equal").snr()[0]
         array([0.01, 0.01, 0.01])
         """
-        names = [field.name for field in dataclasses.fields(self)]
-        changes = {_checks.choice("scenario field", name, names): value for name, value in changes.items()}
-        changed = dataclasses.replace(self, **(self._carried_over(changes) | changes))
-        if self._is_budgeted and (changed.direct_links_db or changed.target_links_db):
-            object.__setattr__(changed, "_is_budgeted", True)
-            _warn_of_outdated_budget(self, changed, changes)
-        return changed
+        changes = {_checks.choice("scenario field", name, FIELDS): value for name, value in changes.items()}
+        if self.budget:
+            return self.budget.changed(self, changes)
+        return dataclasses.replace(self, **(self._carried_over(changes) | changes))
+
+    def without_target(self) -> Self:
+        """A copy with no echo, and without the fields that then have no effect."""
+        idle = ["snr_db", "fluctuation", "target_links_db", *["multipath_links_db"] * (self.mnr_db is None)]
+        present = [name for name in idle if getattr(self, name) is not None]
+        return self.replace(**dict.fromkeys(present)) if present else self
+
+    def first_sites(self, nt: int | None = None, nr: int | None = None) -> Self:
+        """The network of the first `nt` transmitters and `nr` receivers. The averages then cover its links.
+
+        >>> Scenario.paper().first_sites(nr=2).receiver_names
+        ('Rx1', 'Rx2')
+        """
+        nt = _checks.count("nt", self.nt if nt is None else nt)
+        nr = _checks.count("nr", self.nr if nr is None else nr)
+        if nt > self.nt or nr > self.nr:
+            raise ValueError(
+                f"The first Nt = {nt} and Nr = {nr} sites are asked for, but the scenario has Nt = {self.nt} and "
+                f"Nr = {self.nr}. Start from a scenario that has all of them."
+            )
+        return self._part(slice(nt), slice(nr))
 
     def only_transmitter(self, index: int) -> Self:
         """The same network with one transmitter, counted from 0. The averages then cover its links.
@@ -173,9 +180,7 @@ class Scenario:
         index = _checks.count("transmitter", index, 0)
         if index >= self.nt:
             raise ValueError(f"transmitter must be between 0 and {self.nt - 1}, not {index}.")
-        names = ["transmitters", "transmitter_names", "carriers_hz", "noise_variance", *_LINK_FIELDS]
-        per_transmitter = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return self.replace(**{name: [rows[index]] for name, rows in per_transmitter.items()})
+        return self._part(slice(index, index + 1), slice(None))
 
     @property
     def nt(self) -> int:
@@ -192,6 +197,14 @@ class Scenario:
         """Whether there is an echo, and it is drawn afresh in each trial."""
         return self.fluctuation is not None and self.snr_db is not None
 
+    def check_carriers(self) -> None:
+        """Refuse a band that would reach below 0 Hz. A stored file may hold one, so only a computation asks this."""
+        if np.min(self.carriers_hz) < self.sample_rate_hz / 2:
+            raise ValueError(
+                f"A carrier of {np.min(self.carriers_hz):g} Hz is below half the sample rate of "
+                f"{self.sample_rate_hz:g} Hz. If it is in MHz, give it in Hz, as in 94.2e6 for 94.2 MHz."
+            )
+
     def direct_delays(self) -> NDArray:
         """Transmitter to receiver, in seconds: (Nt, Nr)."""
         baselines = np.array(self.transmitters)[:, None] - np.array(self.receivers)
@@ -204,6 +217,7 @@ class Scenario:
 
     def dopplers(self, position: ArrayLike, velocity: ArrayLike) -> NDArray:
         """In Hz, positive when the echo's path is shortening: (..., D) -> (..., Nt, Nr)."""
+        self.check_carriers()
         out, back = (leg / np.linalg.norm(leg, axis=-1, keepdims=True) for leg in self._legs(position))
         path_rate = np.sum((out + back) * np.asarray(velocity)[..., None, None, :], axis=-1)
         return -path_rate * np.array(self.carriers_hz)[:, None] / speed_of_light
@@ -219,6 +233,18 @@ class Scenario:
     def mnr(self) -> NDArray:
         """Each link's |ζ|²/σ², linear: (Nt, Nr)."""
         return self._share(self.mnr_db, self.multipath_links_db, self.scatterer)
+
+    def _part(self, transmitters: slice, receivers: slice) -> Self:
+        kept = {
+            name: getattr(self, name)[transmitters]
+            for name in ("transmitters", "transmitter_names", "carriers_hz")
+        }
+        kept |= {name: getattr(self, name)[receivers] for name in ("receivers", "receiver_names")}
+        for name in _PER_LINK:
+            if getattr(self, name) is not None:
+                kept[name] = np.array(getattr(self, name))[transmitters, receivers]
+        part = dataclasses.replace(self, **kept)
+        return self.budget.of_links(transmitters, receivers).applied(part) if self.budget else part
 
     def _carried_over(self, changes: dict[str, Any]) -> dict[str, Any]:
         """The per-site fields that can follow a change in the number of sites without a guess."""
@@ -264,62 +290,7 @@ class Scenario:
         return 10 ** (average_db / 10) * strength / strength.mean()
 
 
-def recorded_fields(scenario: Scenario) -> dict[str, Any]:
-    """The keywords that make this scenario again, as a record holds them. `origin_deg` is there only if it is set."""
-    fields = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)}
-    if scenario.origin_deg is None:
-        del fields["origin_deg"]
-    return fields
-
-
-def with_budget(scenario: Scenario, **levels: Any) -> Scenario:
-    """A copy with the `levels` of a link budget, which warns when a later change puts them out of date."""
-    budgeted = scenario.replace(**levels)
-    object.__setattr__(budgeted, "_is_budgeted", True)
-    return budgeted
-
-
-def _warn_of_outdated_budget(before: Scenario, after: Scenario, changes: dict[str, Any]) -> None:
-    outdated = {}
-    for average, by_link, inputs in _BUDGETED:
-        is_kept = average not in changes and None not in (getattr(after, average), getattr(after, by_link))
-        moved = [name for name in inputs if getattr(before, name) != getattr(after, name)]
-        if is_kept and moved:
-            outdated[average] = moved
-    if outdated:
-        causes = max(outdated.values(), key=len)
-        warnings.warn(
-            f"This changes {' and '.join(causes)}, but keeps the {' and '.join(outdated)} that ipr.link_budget "
-            "computed before the change. Make the change first, and call ipr.link_budget on the result.",
-            stacklevel=_level_of_user(),
-        )
-
-
-def _level_of_user() -> int:
-    """The `stacklevel` at which the caller's warning names the user's line, however deep in ipr it is raised."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith("ipr."):
-        frame, level = frame.f_back, level + 1
-    return level
-
-
-def warn_of_fixed_averages(scenario: Scenario, points: Sequence[Scenario], stacklevel: int = 2) -> None:
-    """Warn if the `points` of a sweep move the target or a site of `scenario`.
-
-    Such a sweep looks like a study of range, but is none, because the averages do not follow the positions.
-    `stacklevel` counts from the caller, as in `warnings.warn`.
-    """
-    for position, averages in _AVERAGES_ALONG.items():
-        moved = [point for point in points if getattr(point, position) != getattr(scenario, position)]
-        held = [name for name in averages if any(getattr(point, name) is not None for point in moved)]
-        if held:
-            warnings.warn(
-                f"This sweep moves the {position}, but the average over the links stays as given in "
-                f"{' and '.join(held)}. So a longer path is no weaker, and the result does not show the effect "
-                "of range. For that, call ipr.link_budget on the scenario at each position.",
-                stacklevel=stacklevel + 1,
-            )
-            return
+FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
 
 
 # The rest of this module checks the fields of a new scenario.
@@ -352,6 +323,10 @@ def _checked_geometry(given: Scenario) -> dict[str, Any]:
     point: Shapes = {(coordinates,): like_transmitters}
     _broadcast("receivers", given.receivers, {(nr, coordinates): f"rows of {like_transmitters}"})
     velocity = 0 if given.velocity is None else given.velocity
+    if np.ndim(velocity) == 0 and _checks.number("velocity", velocity) != 0:
+        raise ValueError(
+            f"velocity needs a direction: give {like_transmitters}, and not the speed {velocity!r}."
+        )
     fields["velocity"] = _broadcast("velocity", velocity, {(): "0 for a target at rest", **point})
     fields["target"] = _broadcast("target", given.target, point)
     if given.origin_deg is not None:
@@ -420,23 +395,23 @@ def _checked_levels(given: Scenario, nt: int, nr: int) -> dict[str, Any]:
         "imbalance_db": _checks.number("imbalance_db", given.imbalance_db, *_IMBALANCE_RANGE_DB),
     }
     for name in ("snr_db", "mnr_db"):
-        if getattr(given, name) is not None:
-            fields[name] = _checks.number(name, getattr(given, name), *LEVEL_RANGE_DB)
-    if given.mnr_db is not None and given.scatterer is None:
+        level = getattr(given, name)
+        is_absent = level is None or (isinstance(level, float) and level == -math.inf)  # as a table has it
+        fields[name] = None if is_absent else _checks.number(name, level, *LEVEL_RANGE_DB)
+    if fields["mnr_db"] is not None and given.scatterer is None:
         raise ValueError("mnr_db needs a scatterer. Give the scenario one, or leave mnr_db as None.")
 
     fields["links"] = _checks.choice("links", given.links, ["path_loss", "equal"])
     fluctuation = _checks.choice("fluctuation", given.fluctuation or "none", ["none", "swerling1"])
     fields["fluctuation"] = None if fluctuation == "none" else fluctuation
 
-    by_link = [name for name in _LINK_FIELDS if getattr(given, name) is not None]
+    by_link = [name for name in LINK_FIELDS if getattr(given, name) is not None]
     for name in by_link:
         fields[name] = _broadcast(
             name,
             getattr(given, name),
             {(nt, nr): f"one level per link ({nt} × {nr}, a row per transmitter), or None"},
-            f"When you add or remove a site, pass the new {' and '.join(by_link)} in the same call. If the "
-            "levels came from ipr.link_budget, pass None, and call it again on the result.",
+            f"When you add or remove a site, pass the new {' and '.join(by_link)} in the same call.",
         )
     return fields
 

@@ -19,7 +19,7 @@ from ipr import _checks
 from ipr.scenario import Scenario
 
 MAX_SAMPLES = 2**27
-"""The most samples in an array that `receive` makes: 2 GiB each for reference and surveillance."""
+"""The most samples in an array that this module makes: 2 GiB each for reference and surveillance."""
 
 Draw: TypeAlias = Callable[[tuple[int, ...], np.random.Generator], NDArray]
 """A function of (shape, rng) that gives complex samples of unit power, with time along the last axis."""
@@ -111,6 +111,7 @@ def aligned(
     >>> reference.shape
     (4, 2, 3, 1024)
     """
+    trials = checked_trials(scenario, trials)
     shape = (trials, scenario.nt, scenario.nr, scenario.samples)
     sent = waveform((trials, scenario.nt, 1, scenario.samples), rng)
     beta, alpha, zeta = (amplitude[..., None] for amplitude in amplitudes(scenario))
@@ -144,6 +145,17 @@ def _drawn_noise(noise: Draw, shape: tuple[int, ...], rng: np.random.Generator) 
     return samples
 
 
+def checked_trials(scenario: Scenario, trials: float) -> int:
+    """A number of trials whose samples fit into memory."""
+    trials = _checks.count("trials", trials)
+    if trials * scenario.nt * scenario.nr * scenario.samples > MAX_SAMPLES:
+        raise ValueError(
+            f"trials × Nt × Nr × L is over the limit of {MAX_SAMPLES:,} samples. "
+            "Ask for fewer trials at a time, or use ipr.simulate, which works through them in batches."
+        )
+    return trials
+
+
 def receive(scenario: Scenario, trials: int = 1, seed: int = 0) -> tuple[NDArray, NDArray]:
     """Reference and surveillance samples as they arrive, each (trials, Nt, Nr, L).
 
@@ -153,13 +165,8 @@ def receive(scenario: Scenario, trials: int = 1, seed: int = 0) -> tuple[NDArray
     >>> surveillance.shape
     (4, 2, 3, 1024)
     """
-    trials = _checks.count("trials", trials)
+    trials = checked_trials(scenario, trials)
     shape = (trials, scenario.nt, scenario.nr, scenario.samples)
-    if np.prod(shape, dtype=float) > MAX_SAMPLES:
-        raise ValueError(
-            f"trials × Nt × Nr × L is over the limit of {MAX_SAMPLES:,} samples. "
-            "Ask for fewer trials at a time, or use ipr.simulate, which needs no samples."
-        )
     rng = np.random.default_rng(_checks.count("seed", seed, 0))
     sent = waveforms((trials, scenario.nt, 1, scenario.samples), rng)
     beta, alpha, zeta = (amplitude[..., None] for amplitude in amplitudes(scenario))

@@ -53,9 +53,10 @@ import itertools
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 import ipr
-from ipr import baselines, notebook, records, report
+from ipr import baselines, notebook, report
 from ipr.beyond import yardstick
 from ipr.engine import with_aligned
 from ipr.ranking import link_models
@@ -109,7 +110,7 @@ for order in itertools.islice(itertools.permutations(range(network.nr)), 6):
         reordered, detectors="cfar_chain", both_link_models=False, dnr_db=levels
     )
     rankings.append(ranking.assign(order=names))
-orders = records.concat(rankings)
+orders = pd.concat(rankings, ignore_index=True)
 orders = orders.drop(columns=["behind_db", "behind_low", "behind_high"])
 by_order = orders.pivot(index="order", columns="dnr_db", values="snr_db")
 notebook.say(
@@ -181,7 +182,7 @@ variants["Adaptive boost"] = partial(adaptive, g=L * 10 ** (known_db / 10))
 threshold = ipr.cfar_threshold(pfa, links=network.nt * network.nr)
 
 rankings, gaps = [], []
-for model, links in link_models(network).items():
+for links in link_models(network).values():
     ranking = compare(
         links,
         detectors={"lrt": "lrt", "cfar_chain": "cfar_chain"} | variants,
@@ -189,10 +190,11 @@ for model, links in link_models(network).items():
         versus="cfar_chain",
         both_link_models=False,
         dnr_db=sorted(levels)[:3],
-    ).assign(links=model)
+    )
     rankings.append(ranking)
     gaps.append(yardstick.from_limit(ranking, links, pfa, pd_wanted, seed))
-table, from_limit = records.concat(rankings), records.concat(gaps)
+table = pd.concat(rankings, ignore_index=True)
+from_limit = pd.concat(gaps, ignore_index=True)
 
 # %%
 title = f"What a boost gains at very low DNR. {report.setting(table)}"

@@ -44,7 +44,7 @@ import numpy as np
 import pandas as pd
 
 import ipr
-from ipr import notebook, plots, records, report
+from ipr import notebook, plots, report
 from ipr.engine import with_aligned
 from ipr.estimates import cfar_thresholds
 
@@ -78,11 +78,10 @@ def named(case: ipr.Scenario) -> str:
 curves = {}
 for case in cases:
     rao = ipr.thresholds(case, pfa, trials, detectors="rao", seed=seed)
-    limits = records.concat([rao, cfar_thresholds(case, pfa, ours)])
+    limits = pd.concat([rao, cfar_thresholds(case, pfa, ours)])
     grid = snr_db or ipr.transition(case, limits, seed=seed)
     table = ipr.probabilities(case, limits, pd_trials, snr_db=grid, seed=seed)
-    mnr_db = np.nan if case.mnr_db is None else case.mnr_db
-    curves[named(case)] = table.assign(dnr_db=case.dnr_db, mnr_db=mnr_db)
+    curves[named(case)] = table
 
 # %% [markdown]
 # The three curves lie almost on top of each other, so the figure shows the distance
@@ -108,7 +107,7 @@ figure = plots.differences(extra)
 # distance to it is the price of learning the waveform from noisy reference channels.
 
 # %%
-all_curves = records.concat(curves.values())
+all_curves = pd.concat(curves.values())
 span = np.unique(all_curves["snr_db"])
 nominal = report.nominal_pfa(all_curves)
 targets = [network.replace(snr_db=level) for level in span]
@@ -138,7 +137,7 @@ cases.append(low.only_transmitter(0))
 
 papers = list(with_aligned(["lrt", "wald", "rao", "a_gradient"]))
 options = {"detectors": ours + papers, "versus": papers, "seed": seed}
-ranking = records.concat(
+ranking = pd.concat(
     ipr.compare(case, pfa, trials, pd_trials, **options).assign(case=named(case))
     for case in dict.fromkeys(cases)
 )
@@ -162,7 +161,7 @@ notebook.say(report.escape(summary))
 run.save(
     tables={
         "pd": all_curves,
-        "extra_snr": records.concat(extra.values()),
+        "extra_snr": pd.concat(extra.values()),
         "known_waveform": known,
         "ranking": ranking,
     },

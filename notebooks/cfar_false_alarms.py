@@ -52,8 +52,10 @@ name: str = "cfar"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
+import pandas as pd
+
 import ipr
-from ipr import notebook, plots, records, report
+from ipr import notebook, plots, report
 from ipr.estimates import cfar_thresholds
 
 run = notebook.start(globals())
@@ -69,7 +71,7 @@ network = run.scenario(dnr_db=threshold_dnr_db)
 simulated = ipr.thresholds(network, pfa, trials, detectors=detectors, seed=seed)
 exact = cfar_thresholds(network, pfa, ["cfar", "cfar_chain"])
 simulated = simulated[~simulated["detector"].isin(exact["detector"])]
-limits = records.concat([simulated, exact])
+limits = pd.concat([simulated, exact])
 limits.set_index("detector")[["threshold", "ci_low", "ci_high"]]
 
 # %% [markdown]
@@ -119,5 +121,5 @@ for swept, table in rates.items():
 run.save(
     tables={f"pfa_{key.removesuffix('_db')}": table for key, table in rates.items()},
     figures={"pfa": figure},
-    captions={"pfa": report.pfa_summary(records.concat(rates.values()))},
+    captions={"pfa": report.pfa_summary(pd.concat(rates.values()))},
 )

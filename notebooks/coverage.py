@@ -43,16 +43,21 @@
 # **Terrain, antenna patterns and clutter are left out,** so a real network covers
 # less. The default budget below is an example, and not a measurement. Each of its
 # seven parameters takes one value, one per site, or one per link with a row for each
-# transmitter, as in `[[7, 7, 7], [25, 25, 25]]`.
+# transmitter, as in `[[7, 7, 7], [25, 25, 25]]`. Below 250 MHz you must give the
+# external noise, and the error offers its usual levels. On high ground, give
+# `ground_m`.
 
 # %% tags=["parameters"]
+from typing import Optional
+
 eirp_w: list[float] = [10_000]  # W, 1.64 times the ERP: per transmitter or per link
 rcs_m2: list[float] = [10]  # radar cross-section, m²: per receiver or per link
 gain_db: list[float] = [10]  # surveillance antenna, dBi: per receiver or per link
 reference_gain_db: list[float] = [10]  # reference antenna, dBi: per receiver, per link
 noise_figure_db: list[float] = [5]  # F, dB: per receiver or per link
-external_noise_db: list[float] = [0]  # Fa of ITU-R P.372, dB: per receiver or per link
+external_noise_db: list[float] = []  # Fa of ITU-R P.372, dB: per receiver or per link
 loss_db: list[float] = [10]  # all other losses, dB: per receiver or per link
+ground_m: Optional[float] = None  # height of the ground; None is 0
 fluctuation: str = ""  # "swerling1" is a fading target; empty keeps the scenario's
 pd_wanted: float = 0.9  # a cell is covered if its Pd is at least this
 width_km: float = 0  # of the map; 0 fits it to the covered area
@@ -67,18 +72,16 @@ name: str = "coverage"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
-import warnings
-
 import numpy as np
 import pandas as pd
 
 import ipr
 from ipr import notebook, report
-from ipr.beyond.budget import MAN_MADE_NOISE_BAND_HZ, man_made_noise_db
 from ipr.beyond.coverage import Coverage, reaches_edge
 from ipr.beyond.coverage_plots import pd_map, siting_map
-from ipr.beyond.horizon import horizon_m, knows_heights
-from ipr.notebook.positions import move_receivers, position_table
+from ipr.beyond.horizon import knows_heights
+from ipr.files.geodesy import horizon_m
+from ipr.files.positions import move_receivers, position_table
 
 run = notebook.start(globals())
 
@@ -120,7 +123,9 @@ given = {
 budget = {  # a list of one number serves all the sites
     key: values[0] if len(values) == 1 and np.ndim(values) == 1 else values
     for key, values in given.items()
+    if values
 }
+budget["ground_m"] = ground_m
 at_target = ipr.link_budget(network, **budget)
 
 pairs = list(np.ndindex(network.nt, network.nr))
@@ -152,7 +157,7 @@ positions = grid.positions()
 mapped = coverage.pd(positions)
 doubtful = coverage.out_of_range(positions)
 covered = mapped >= pd_wanted
-area_km2 = grid.area_km2(covered)
+area_km2 = coverage.area_km2(grid, pd_wanted)
 
 alone = [coverage.only_link(j, k) for j, k in pairs]
 areas = links.assign(area_km2=[link.area_km2(grid, pd_wanted) for link in alone])
@@ -168,19 +173,21 @@ best = areas["area_km2"].idxmax()
 # %%
 threshold = {"cfar": ipr.cfar_threshold(pfa, network.nt * network.nr)}
 levels = [0.1, 0.3, 0.5, 0.7, pd_wanted, 0.99]
-chosen = list(dict.fromkeys(np.abs(mapped - level).argmin() for level in levels))
+chosen = list(
+    dict.fromkeys(
+        np.nan_to_num(abs(mapped - level), nan=1).argmin() for level in levels
+    )
+)
 checked = positions.reshape(mapped.size, -1)[chosen]
 
 rows = []
 for cell, position in zip(chosen, checked, strict=True):
-    with warnings.catch_warnings():  # on a map, a hidden link is no surprise
-        warnings.filterwarnings("ignore", "The radio horizon")
-        there = ipr.link_budget(network.replace(target=position), **budget)
+    there = at_target.replace(target=position)  # which computes the budget again
     found = ipr.probabilities(there, threshold, pd_trials, seed=seed)
     place = position_table(network, position).iloc[0]
     formula = {"formula_pd": mapped.flat[cell], "out_of_range": doubtful.flat[cell]}
     rows.append(found.assign(**place, **formula))
-checks = ipr.records.concat(rows)
+checks = pd.concat(rows, ignore_index=True)
 checks[["x_km", "y_km", "formula_pd", "pd", "ci_low", "ci_high", "trials"]].round(3)
 
 # %%
@@ -251,7 +258,8 @@ map_summary = (
     f"best single link, from {link['transmitter']} to {link['receiver']}, covers "
     f"{link['area_km2']:,.0f} km²."
 )
-gain_km2 = wide.area_km2(after >= pd_wanted) - wide.area_km2(before >= pd_wanted)
+gain_km2 = coverage.with_receiver(best_site).area_km2(wide, pd_wanted)
+gain_km2 -= coverage.area_km2(wide, pd_wanted)
 spot = siting.loc[added_km2.argmax()]
 where = f"x = {spot['x_km']:z.0f} km, y = {spot['y_km']:z.0f} km"
 if network.origin_deg:
@@ -277,8 +285,7 @@ accuracy = (
 if doubtful.any():
     accuracy += (
         f"**The formula is outside its range in the hatched {doubtful.mean():.0%} of "
-        f"the map,** which holds {grid.area_km2(covered & doubtful):,.0f} km² of the "
-        "covered area. It may be optimistic there by more than 1 dB, because the "
+        "the map,** which does not count as covered. There the "
         "references are too weak or too short to show the waveform, or hidden by "
         "the horizon."
     )
@@ -312,26 +319,9 @@ else:
             f"**{horizon}** The siting map is {diagonal_km:,.0f} km from corner to "
             f"corner, whereas a mast of {MAST_M} m and a roof of {ROOF_M} m see each "
             f"other over {plausible_km:.0f} km at most. Give every site its height "
-            "above the ground, with each transmitter above 0."
+            "above the ground."
         )
-
-bottom_hz, top_hz = MAN_MADE_NOISE_BAND_HZ
-carrier_hz = max(min(network.carriers_hz), bottom_hz)
-if carrier_hz <= top_hz:
-    medians = man_made_noise_db(carrier_hz).items()
-    noise = (
-        f"**At {carrier_hz / 1e6:g} MHz, external noise matters.** Recommendation "
-        "ITU-R P.372 gives these medians of man-made noise: "
-        f"{', '.join(f'{level:.0f} dB ({site})' for site, level in medians)}. "
-        f"The maps are for `external_noise_db` = {external_noise_db}."
-    )
-else:
-    noise = (
-        f"Every carrier is above {top_hz / 1e6:g} MHz, where Recommendation ITU-R "
-        "P.372 ends its formula for man-made noise. If you have measured the noise "
-        "at a site, give it as `external_noise_db`."
-    )
-notebook.say(horizon, noise)
+notebook.say(horizon)
 
 # %%
 whole = pd.DataFrame([{"transmitter": "all", "receiver": "all", "area_km2": area_km2}])

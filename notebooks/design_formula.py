@@ -50,10 +50,9 @@ name: str = "design"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
-import warnings
-
 import ipr
 from ipr import notebook, report
+from ipr.beyond.design import formula_snr_db, is_in_range
 from ipr.beyond.design_plots import error_map
 from ipr.estimates import cfar_thresholds
 
@@ -69,8 +68,7 @@ limit = cfar_thresholds(network, pfa)
 
 # %%
 example = network.replace(snr_db=target_snr_db)
-shortest = 3 * network.nr + 2  # the fewest samples that the engine can simulate
-length = max(ipr.required_samples(example, pfa, pd_wanted), shortest)
+length = ipr.required_samples(example, pfa, pd_wanted)
 sized = example.replace(samples=length)
 achieved = ipr.probabilities(sized, limit, pd_trials, seed=seed)
 alarms = ipr.probabilities(sized.replace(snr_db=None), limit, trials, seed=seed)
@@ -89,8 +87,8 @@ notebook.say(
 # formula predicts. A positive error means that the formula is too optimistic. A cell is
 # out of reach if the simulated Pd never gets to the wanted one.
 #
-# The formula gives a warning where it expects to be more than 1 dB off. We catch those
-# warnings, to see afterwards whether they came in the right places.
+# `ipr.required_snr_db` refuses where it expects to be more than 1 dB off. Here we take
+# the bare formula everywhere, to see whether it refuses in the right places.
 
 # %%
 options = {"pd_wanted": pd_wanted, "both_link_models": False, "seed": seed}
@@ -99,16 +97,13 @@ found = ipr.compare(
     network, pfa, trials, pd_trials, detectors="cfar", **options, **grid
 )
 
-formula_db, warned = [], []
-for point in found[list(grid)].to_dict("records"):
-    with warnings.catch_warnings(record=True, action="always") as said:
-        formula_db.append(ipr.required_snr_db(network.replace(**point), pfa, pd_wanted))
-    warned.append(bool(said))
-table = found[["detector", "snr_db", "ci_low", "ci_high", "trials", *grid]].assign(
-    formula_db=formula_db, error_db=found["snr_db"] - formula_db, warned=warned
+points = [network.replace(**point) for point in found[list(grid)].to_dict("records")]
+formula_db = [formula_snr_db(point, pfa, pd_wanted) for point in points]
+table = found.drop(columns=["behind_db", "behind_low", "behind_high"]).assign(
+    formula_db=formula_db,
+    error_db=found["snr_db"] - formula_db,
+    refused=[not is_in_range(point, pfa) for point in points],
 )
-
-# %%
 figure = error_map(table)
 
 # %% [markdown]
@@ -126,10 +121,10 @@ for length, row in table.sort_values("dnr_db", ascending=False).groupby("samples
         finding = f"is more than {close_db} dB off even at the highest DNR"
     notebook.say(f"With L = {length:,}, the formula {finding}.")
 
-summary = f"The formula warns in {table['warned'].sum()} of these {len(table)} cases."
-unwarned = table.loc[~table["warned"], "error_db"].abs()
-if len(unwarned):
-    summary += f" Where it does not warn, it is at most {unwarned.max():.1f} dB off."
+summary = f"The formula is refused in {table['refused'].sum()} of {len(table)} cases."
+accepted = table.loc[~table["refused"], "error_db"].abs()
+if len(accepted):
+    summary += f" Elsewhere it is at most {accepted.max():.1f} dB off."
 notebook.say(summary)
 
 # %%

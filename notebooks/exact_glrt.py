@@ -51,7 +51,6 @@ import pandas as pd
 
 import ipr
 from ipr import notebook, report
-from ipr import records as table_records
 from ipr.audit import likelihood
 from ipr.beyond import yardstick
 from ipr.detectors import climb
@@ -117,12 +116,12 @@ maxima.pivot_table("events", "dnr_db", "outcome", aggfunc="sum", sort=False)
 # %%
 levels = list(dict.fromkeys(dnr_db))
 rankings = []
-for model, links in link_models(network).items():
+for links in link_models(network).values():
     limits = []
     for level in levels:
         case = links.replace(dnr_db=level)
         found = ipr.tail_threshold(case, "glrt", pfa, seed, evaluations=evaluations)
-        limits.append(found.table("threshold", detector="glrt", dnr_db=level))
+        limits.append(found.table("threshold"))
     ranking = ipr.compare(
         links,
         pfa,
@@ -130,13 +129,13 @@ for model, links in link_models(network).items():
         pd_trials,
         detectors=[*with_aligned(detectors), "cfar", "glrt"],
         pd_wanted=pd_wanted,
-        thresholds=table_records.concat(limits),
+        thresholds=pd.concat(limits, ignore_index=True),
         both_link_models=False,
         seed=seed,
         dnr_db=levels,
     )
-    rankings.append(ranking.assign(links=model))
-table = table_records.concat(rankings)
+    rankings.append(ranking)
+table = pd.concat(rankings, ignore_index=True)
 
 # %%
 chosen = resolve(detectors, network.nt, network.nr)

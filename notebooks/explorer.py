@@ -51,10 +51,11 @@ import io
 
 import ipywidgets
 import numpy as np
+import pandas as pd
 from IPython.display import display
 
 import ipr
-from ipr import notebook, plots, records, report
+from ipr import notebook, plots, report
 from ipr.estimates import cfar_thresholds
 from ipr.ranking import link_models
 
@@ -89,7 +90,7 @@ def spread(network, count):
 # %%
 def thresholds_for(case):
     simulated = ipr.thresholds(case, pfa, trials, seed=seed)
-    return records.concat([simulated, cfar_thresholds(case, pfa, "cfar_chain")])
+    return pd.concat([simulated, cfar_thresholds(case, pfa, "cfar_chain")])
 
 
 def draw(dnr_db, set_at_db, mnr_db, samples, receivers):

@@ -54,9 +54,10 @@ out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
 import numpy as np
+import pandas as pd
 
 import ipr
-from ipr import baselines, notebook, records, report
+from ipr import baselines, notebook, report
 from ipr.beyond import yardstick
 from ipr.engine import PAPER_DETECTORS, resolve, with_aligned
 from ipr.estimates import cfar_thresholds
@@ -128,11 +129,12 @@ for model, links in cases.items():
         both_link_models=False,
         seed=seed,
         dnr_db=list(dict.fromkeys(dnr_db)),
-    ).assign(links=model)
+    ).assign(case=model)
     rankings.append(ranking)
     ranking = yardstick.with_best(ranking, papers, "paper_best")
     gaps.append(yardstick.from_limit(ranking, links, pfa, pd_wanted, seed))
-table, from_limit = records.concat(rankings), records.concat(gaps)
+table = pd.concat(rankings, ignore_index=True)
+from_limit = pd.concat(gaps, ignore_index=True)
 
 # %%
 leaders = ["paper_best", "cfar_chain", "cfar_weighted", *yours]
@@ -176,7 +178,7 @@ simulated = ipr.thresholds(
     case, pfa, trials, detectors=detectors + published, seed=seed
 )
 simulated = simulated[~simulated["detector"].isin(exact["detector"])]
-thresholds = records.concat([simulated, exact])
+thresholds = pd.concat([simulated, exact])
 
 spread = np.linspace(-1, 1, network.nr)
 gains = [np.multiply(case.noise_variance, 10 ** (e * spread / 10)) for e in error_db]
@@ -227,7 +229,7 @@ notebook.say(report.markdown(wide))
 # ## What it shows
 
 # %%
-steady = from_limit[from_limit["links"].isin(models)]
+steady = from_limit[from_limit["case"].isin(models)]
 levels = sorted(steady["dnr_db"].unique())
 
 
@@ -236,7 +238,7 @@ def distance(detector: str, level: float) -> str:
     rows = steady[(steady["detector"] == detector) & (steady["dnr_db"] == level)]
     return report.joined(
         f"{row.behind_db:z.2f} ± {row.behind_high - row.behind_db:.2f} dB "
-        f"with {report.links(row.links)}"
+        f"with {report.links(row.case)}"
         for row in rows.itertuples()
     )
 
@@ -260,10 +262,10 @@ power = (
 # The lowest DNR stands apart, so the comparison with the paper leaves it out.
 lowest = levels[:2][-1]
 upper = table[table["dnr_db"] >= lowest]
-chain = report.span(upper[upper["links"].isin(models)], "cfar_chain")
+chain = report.span(upper[upper["case"].isin(models)], "cfar_chain")
 against = [f"Both link models: {chain}"] + [
     f"{report.links(model).capitalize()}: {report.span(rows, 'cfar_weighted')}"
-    for model, rows in upper.groupby("links", sort=False)
+    for model, rows in upper.groupby("case", sort=False)
 ]
 
 

@@ -54,7 +54,7 @@ import numpy as np
 import pandas as pd
 
 import ipr
-from ipr import Channel, notebook, plots, records, report
+from ipr import Channel, notebook, plots, report
 from ipr.beyond import leakage
 from ipr.detectors import robust
 from ipr.ranking import link_models
@@ -154,7 +154,7 @@ def from_formula(detector, threshold_of):
     """A row of a table of thresholds, for one that has no sampling error."""
     threshold = threshold_of(pfa, network.nt * network.nr)
     limits = {"threshold": threshold, "ci_low": threshold, "ci_high": threshold}
-    return pd.DataFrame([{"detector": detector, **limits, "pfa": pfa}])
+    return pd.DataFrame([{"detector": detector, **limits, "trials": 0, "pfa": pfa}])
 
 
 usual = pd.concat(
@@ -202,12 +202,12 @@ for case in filter(sources.get, chosen):
         found = ipr.probabilities(
             target, limits, pd_trials, source=sources[case], seed=seed
         )
-        detection_rows.append(found.assign(snr_db=snr_db, case=case, links=links))
+        detection_rows.append(found.assign(case=case))
 
 tables, figures, captions = {}, {}, {}
 if rate_rows:
-    tables["pfa"] = records.concat(rate_rows)
-    tables["pd"] = records.concat(detection_rows)
+    tables["pfa"] = pd.concat(rate_rows)
+    tables["pd"] = pd.concat(detection_rows)
 
 # %%
 CLEARLY_OVER = 1.5  # times the nominal Pfa, at the low end of the interval
@@ -322,8 +322,8 @@ for case in filter(fast_cases.get, chosen):
     detection_rows.append(found.assign(case=case))
 
 if rate_rows:
-    tables["remedies_pfa"] = records.concat(rate_rows)
-    tables["remedies_pd"] = records.concat(detection_rows)
+    tables["remedies_pfa"] = pd.concat(rate_rows)
+    tables["remedies_pd"] = pd.concat(detection_rows)
     question = f"What holds Pfa under leakage, {doppler_bins:g} Doppler bins from it?"
     show("remedies", question, tables["remedies_pfa"], tables["remedies_pd"])
 
@@ -413,12 +413,12 @@ needed = {
         with_impulses, network, [*pair, clipped], [-3, -2, -1, 0, 1, 2, 5]
     ),
 }
-costs = pd.concat(needed, names=["noise", "samples"]).reset_index()
-tables["cost"] = records.derived(costs, *needed.values())
+costs = pd.concat(each.assign(case=noise) for (noise, _), each in needed.items())
+tables["cost"] = costs
 tables["clipped"] = ipr.probabilities(
     network, limits[-1:], trials, detectors=[clipped], source=with_impulses, seed=seed
 )
-costs.round(2)
+costs[["case", "samples", "snr_db", "ci_low", "ci_high", "trials"]].round(2)
 
 
 # %%

@@ -30,6 +30,14 @@
 # The thresholds are set without multipath, at the true direct-path to noise ratio
 # (DNR). This notebook measures the probability of false alarm (Pfa) that they then
 # give. The effect on detection is Fig. 8, in [`pd_vs_snr`](pd_vs_snr.ipynb).
+#
+# | Result | Parameters |
+# |---|---|
+# | [Fig. 6](../figures/fig06_pfa.png) | `dnr_db = -10` |
+# | [Fig. 7](../figures/fig07_pfa.png) | `dnr_db = 0` |
+#
+# The defaults give Figure 6, which is drawn below. To run Figure 7, use
+# `ipr reproduce fig07`.
 
 # %% tags=["parameters"]
 dnr_db: float = -10  # average DNR, dB
@@ -40,6 +48,8 @@ pfa: float = 1e-4  # nominal probability of false alarm
 trials: int = 5_000_000  # behind each threshold and each Pfa point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
+source: str = ""  # a channel, such as "fm,leakage_db=10"; empty is the paper's model
+threshold_source: str = ""  # that thresholds assume, or "paper"; empty is the true one
 name: str = "fig06"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
@@ -65,15 +75,29 @@ lags = seconds * network.sample_rate_hz
 pd.DataFrame(lags, network.transmitter_names, network.receiver_names).round(1)
 
 # %% [markdown]
-# ## Set the thresholds, then add multipath
+# ## Set the thresholds, without multipath
 
 # %%
-limits = ipr.thresholds(network, pfa, trials, detectors=detectors, seed=seed)
-rates = ipr.probabilities(network, limits, trials, mnr_db=mnr_db, seed=seed)
+run.say_how_long((1 + len(mnr_db)) * trials, detectors)
+limits = ipr.thresholds(
+    network, pfa, trials, detectors=detectors, seed=seed, source=run.threshold_source
+)
+limits[["detector", "dnr_db", "threshold", "ci_low", "ci_high", "trials"]]
+
+# %% [markdown]
+# ## Add multipath, and count false alarms
+#
+# Where there are hardly any, we know only that Pfa is below a bound, which a triangle
+# marks.
+
+# %%
+rates = ipr.probabilities(
+    network, limits, trials, mnr_db=mnr_db, seed=seed, source=run.source
+)
 figure = plots.sweep(rates, "mnr_db", "pfa")
 
 # %% [markdown]
-# ## Why the curves look as they do
+# ## Why the curves look as they do in the paper's model
 #
 # The multipath reaches only the reference channels, so it gives the surveillance
 # channels nothing to correlate with. The paper's scatterer is many samples late, and
@@ -96,14 +120,10 @@ figure = plots.sweep(rates, "mnr_db", "pfa")
 # ## What it shows
 #
 # The paper reports that weak multipath leaves Pfa at its nominal value, and that strong
-# multipath only lowers it. Here is what this run finds.
+# multipath only lowers it. The table shows what this run finds.
 
 # %%
 notebook.say(report.false_alarms(rates, "mnr_db"))
 
 # %%
-run.save(
-    tables={"pfa": rates},
-    figures={"pfa": figure},
-    captions={"pfa": report.pfa_summary(rates)},
-)
+run.save({"pfa": rates}, {"pfa": figure}, captions={"pfa": report.pfa_summary(rates)})

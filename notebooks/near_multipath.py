@@ -49,9 +49,10 @@ out: str = ""  # folder for figures/ and tables/; empty is output/
 # %%
 import numpy as np
 import pandas as pd
+from scipy.constants import speed_of_light
 
 import ipr
-from ipr import notebook, plots, records, report, signals
+from ipr import notebook, plots, report, signals
 
 run = notebook.start(globals())
 if not distance_m or min(distance_m) <= 0:
@@ -74,7 +75,7 @@ alone = network.only_transmitter(transmitter)
 site = np.array(alone.transmitters[0])
 away = site - np.mean(network.receivers, axis=0)
 away /= np.linalg.norm(away)
-spread_m = SPREAD_WAVELENGTHS * 3e8 / alone.carriers_hz[0]
+spread_m = SPREAD_WAVELENGTHS * speed_of_light / alone.carriers_hz[0]
 
 
 def delays(case):
@@ -117,7 +118,7 @@ tables = []
 for case, place in zip(worst, places.itertuples(), strict=True):
     table = ipr.probabilities(case, limits, pfa_trials, seed=seed)
     tables.append(table.assign(delay_samples=place.delay_samples))
-rates = records.concat(tables)
+rates = pd.concat(tables, ignore_index=True)
 
 title = f"With the scatterer at an unlucky place\n{report.title(rates)}"
 figure = plots.sweep(rates, "delay_samples", "pfa", title)

@@ -52,6 +52,7 @@ out: str = ""  # folder for figures/ and tables/; empty is output/
 import warnings
 
 import numpy as np
+import pandas as pd
 
 import ipr
 import ipr_recordings as recordings
@@ -141,7 +142,7 @@ for j, k in np.ndindex(network.nt, network.nr):
     )
     label = f"{network.transmitter_names[j]} to {network.receiver_names[k]}"
     tables.append(curve(label, alone, 10 * np.log10(network.snr()[j, k])))
-curves = ipr.records.concat(tables)
+curves = pd.concat(tables, ignore_index=True)
 needed = ipr.snr_for_pd(curves, 0.9)
 best = needed["snr_db"].drop("All links").idxmin()
 needed.round(2)

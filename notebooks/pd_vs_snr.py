@@ -28,6 +28,16 @@
 # probability of false alarm (Pfa) from exceeding the nominal one. Fig. 8 adds multipath
 # that the thresholds do not allow for. Its strength is the multipath to noise ratio
 # (MNR).
+#
+# | Result | Parameters |
+# |---|---|
+# | [Fig. 3](../figures/fig03_pd.png) | `dnr_db = -10` |
+# | [Fig. 4](../figures/fig04_pd.png) | `dnr_db = 0` |
+# | [Fig. 5](../figures/fig05_pd.png) | `dnr_db = 0`, `threshold_dnr_db = -10` |
+# | [Fig. 8](../figures/fig08_pd.png) | `dnr_db = 0`, `mnr_db = 0` |
+#
+# The defaults give Figure 3, which is drawn below. To run Figure 8, use
+# `ipr reproduce fig08`.
 
 # %% tags=["parameters"]
 from typing import Optional
@@ -44,11 +54,14 @@ trials: int = 5_000_000  # behind each threshold and each Pfa point
 pd_trials: int = 100_000  # behind each Pd point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
-source: str = ""  # "ofdm", or as in docs/running.md; empty is the paper's model
+source: str = ""  # a channel, such as "fm,leakage_db=10"; empty is the paper's model
+threshold_source: str = ""  # that thresholds assume, or "paper"; empty is the true one
 name: str = "fig03"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
+import pandas as pd
+
 import ipr
 from ipr import notebook, plots, report
 from ipr.engine import with_aligned
@@ -56,36 +69,32 @@ from ipr.engine import with_aligned
 run = notebook.start(globals())
 
 # %% [markdown]
-# ## Set the thresholds, without multipath
+# ## The network as it is, and as the thresholds assume it
 
 # %%
 network = run.scenario(dnr_db=dnr_db, mnr_db=mnr_db)
-set_at_db = dnr_db if threshold_dnr_db is None else threshold_dnr_db
-assumed = run.scenario(dnr_db=set_at_db)
-wants_aligned = "gradient" in detectors and "gradient_aligned" not in detectors
-added = ["gradient_aligned"] if wants_aligned else []
-options = {"seed": seed, "source": run.source}
-run.say_how_long(3 * trials + 80 * pd_trials, detectors)  # the ranking included
-limits = ipr.thresholds(assumed, pfa, trials, detectors=detectors + added, **options)
-limits
+assumed_dnr_db = dnr_db if threshold_dnr_db is None else threshold_dnr_db
+assumed = network.replace(dnr_db=assumed_dnr_db, mnr_db=None)
 
 # %% [markdown]
-# ## Sweep the SNR
+# ## Set the thresholds
+
+# %%
+run.say_how_long(4 * trials + 120 * pd_trials, detectors)  # the ranking included
+as_assumed = {"seed": seed, "source": run.threshold_source}
+limits = ipr.thresholds(assumed, pfa, trials, detectors=detectors, **as_assumed)
+limits[["detector", "dnr_db", "threshold", "ci_low", "ci_high", "trials"]]
+
+# %% [markdown]
+# ## Count detections at each SNR
 #
-# Where our phase convention holds Gradient back, the figure also shows the *aligned*
-# Gradient, which is free of it. That curve is saved in a table of its own.
+# Unless `snr_db` gives the SNRs, a rough scan finds those over which the curves rise.
 
 # %%
-asked_for = limits[~limits["detector"].isin(added)]
-grid = snr_db or ipr.transition(network, asked_for, **options)
-swept = ipr.probabilities(network, limits, pd_trials, snr_db=grid, **options)
-is_added = swept["detector"].isin(added)
-curves, aligned = swept[~is_added], swept[is_added]
-
-# %%
-highest_pd = swept.groupby("detector")["pd"].max()
-is_held_back = any(highest_pd[added] > highest_pd.get("gradient", 1) + 0.02)
-figure = plots.sweep(swept if is_held_back else curves, "snr_db", "pd")
+as_it_is = {"seed": seed, "source": run.source}
+grid = snr_db or ipr.transition(network, limits, **as_it_is)
+curves = ipr.probabilities(network, limits, pd_trials, snr_db=grid, **as_it_is)
+figure = plots.sweep(curves, "snr_db", "pd")
 
 # %% [markdown]
 # ## Why the curves look as they do in the paper's model
@@ -97,22 +106,33 @@ figure = plots.sweep(swept if is_held_back else curves, "snr_db", "pd")
 # the right of those of Fig. 4. With a good reference, all the detectors use nearly the
 # same estimate, and their curves draw together.
 #
-# At a low DNR, Gradient levels off below Pd = 1. It takes the real part of a product of
-# two waveform estimates whose phases the paper leaves free. Under our convention those
-# phases sometimes disagree, however strong the echo is. So the plateau comes from our
-# convention, and the aligned Gradient does not have it.
-#
 # In Fig. 5, each detector loses as much as its threshold is too high, which is much for
 # Wald and almost nothing for Rao. In Fig. 8, the detectors mistake the multipath for
 # noise. That shrinks their statistics while the thresholds stay, so every curve moves
 # to the right.
 #
+# ## The aligned Gradient
+#
+# Gradient takes the real part of a product of two waveform estimates, whose phases the
+# paper leaves free. We make each end on a positive sample, since that fits Table I. At
+# a low DNR the two phases then often disagree, so Gradient's Pd peaks below 1, and
+# falls again as the echo grows. The *aligned* Gradient turns one estimate to the phase
+# of the other. It is one more detector, and the table gives the Pd of both.
+
+# %%
+limit = ipr.thresholds(assumed, pfa, trials, detectors="gradient_aligned", **as_assumed)
+aligned = ipr.probabilities(network, limit, pd_trials, snr_db=grid, **as_it_is)
+gradients = pd.concat([curves.query("detector == 'gradient'"), aligned])
+gradients.pivot_table("pd", "detector", "snr_db").iloc[:, ::5].round(3)
+
+# %% [markdown]
 # ## What it shows
 #
 # The paper reports that Rao detects best. It does not say how strong each link is, or
 # which phase the Gradients give their eigenvectors. So we rank the detectors with
 # free-space links and with equal links, and under both phase conventions. The intervals
-# are 95%, and include the error of the thresholds.
+# are 95%, and include the error of the thresholds. Where the thresholds assume another
+# DNR or channel, or no multipath, the detectors do not all have the same Pfa.
 
 # %%
 ranking = ipr.compare(
@@ -120,27 +140,15 @@ ranking = ipr.compare(
     pfa,
     trials,
     pd_trials,
-    detectors=with_aligned(detectors),
-    set_at={"dnr_db": set_at_db, "mnr_db": None},
-    **options,
+    detectors=with_aligned(detectors),  # each Gradient under both conventions
+    set_at={"dnr_db": assumed_dnr_db, "mnr_db": None, "source": run.threshold_source},
+    **as_it_is,
 )
-if options["source"]:
-    notebook.say(
-        f"**This run has {report.escape(report.setting(curves))}.** That is not "
-        "the paper's model, so its statements and the reasons above need not hold."
-    )
-notebook.say(report.comparison_table(ranking), report.shortfalls(curves))
-if assumed != network:
-    notebook.say(
-        "The thresholds were set for another DNR or without the multipath, so the "
-        "detectors do not all have the same Pfa here."
-    )
+notebook.say(report.comparison_table(ranking))
 
 # %%
-best = report.best_detectors_sentence(ranking)
-extra = {"pd_aligned": aligned} if is_held_back else {}
 run.save(
-    tables={"pd": curves, "ranking": ranking} | extra,
+    tables={"pd": curves, "pd_aligned": aligned, "ranking": ranking},
     figures={"pd": figure},
-    captions={"pd": f"{report.pd_summary(curves)} {best}"},
+    captions={"pd": report.pd_summary(curves)},
 )

@@ -24,6 +24,14 @@
 # may be quite different. The paper says that a test has a fixed *size* if its Pfa
 # always equals the nominal one, and a fixed *level* if it never exceeds it. Fig. 1 sets
 # the thresholds at the lowest DNR of the range, and Fig. 2 sets them at the highest.
+#
+# | Result | Parameters |
+# |---|---|
+# | [Fig. 1](../figures/fig01_pfa.png) | `threshold_dnr_db = -10` |
+# | [Fig. 2](../figures/fig02_pfa.png) | `threshold_dnr_db = 0` |
+#
+# The defaults give Figure 1, which is drawn below. To run Figure 2, use
+# `ipr reproduce fig02`.
 
 # %% tags=["parameters"]
 threshold_dnr_db: float = -10  # average DNR that the thresholds are set at, dB
@@ -34,7 +42,8 @@ pfa: float = 1e-4  # nominal probability of false alarm
 trials: int = 5_000_000  # behind each threshold and each Pfa point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
-source: str = ""  # "ofdm", or as in docs/running.md; empty is the paper's model
+source: str = ""  # a channel, such as "fm,leakage_db=10"; empty is the paper's model
+threshold_source: str = ""  # that thresholds assume, or "paper"; empty is the true one
 name: str = "fig01"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
@@ -48,21 +57,24 @@ run = notebook.start(globals())
 # ## Set the thresholds
 
 # %%
-network = run.scenario(dnr_db=threshold_dnr_db)
-options = {"seed": seed, "source": run.source}
 run.say_how_long((1 + len(dnr_db)) * trials, detectors)
-limits = ipr.thresholds(network, pfa, trials, detectors=detectors, **options)
-limits
+network = run.scenario(dnr_db=threshold_dnr_db)
+limits = ipr.thresholds(
+    network, pfa, trials, detectors=detectors, seed=seed, source=run.threshold_source
+)
+limits[["detector", "dnr_db", "threshold", "ci_low", "ci_high", "trials"]]
 
 # %% [markdown]
 # ## Count false alarms at each true DNR
 #
 # These trials are independent of those that set the thresholds. Where they give hardly
-# any false alarm, we know only that Pfa is below a bound, which an arrow marks.
+# any false alarm, we know only that Pfa is below a bound, which a triangle marks.
 # [`rare_pfa`](rare_pfa.ipynb) measures those rates by another method.
 
 # %%
-rates = ipr.probabilities(network, limits, trials, dnr_db=dnr_db, **options)
+rates = ipr.probabilities(
+    network, limits, trials, dnr_db=dnr_db, seed=seed, source=run.source
+)
 figure = plots.sweep(rates, "dnr_db", "pfa")
 
 # %% [markdown]
@@ -83,19 +95,11 @@ figure = plots.sweep(rates, "dnr_db", "pfa")
 #
 # The paper reports that Rao's Pfa hardly depends on the DNR. It also reports that the
 # other detectors stay at or below the nominal Pfa only if their thresholds are set at
-# the lowest DNR. Here is what this run finds.
+# the lowest DNR. The table shows what this run finds. On another
+# channel than the paper's, neither those statements nor the reasons above need hold.
 
 # %%
-if options["source"]:
-    notebook.say(
-        f"**This run has {report.escape(report.setting(rates))}.** That is not "
-        "the paper's model, so its statements and the reasons above need not hold."
-    )
 notebook.say(report.false_alarms(rates, "dnr_db"))
 
 # %%
-run.save(
-    tables={"pfa": rates},
-    figures={"pfa": figure},
-    captions={"pfa": report.pfa_summary(rates)},
-)
+run.save({"pfa": rates}, {"pfa": figure}, captions={"pfa": report.pfa_summary(rates)})

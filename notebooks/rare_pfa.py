@@ -46,7 +46,7 @@ import warnings
 import pandas as pd
 
 import ipr
-from ipr import notebook, plots, records, report
+from ipr import notebook, plots, report
 from ipr.engine import resolve
 from ipr.intervals import binomial_interval
 
@@ -80,7 +80,8 @@ for limit in limits.itertuples():
         rows.append(found.table("pfa", **point, threshold=limit.threshold))
         if not found.estimate > floor:
             break
-table = records.concat(rows)
+table = pd.concat(rows, ignore_index=True)
+table = table.assign(nominal_pfa=pfa, threshold_dnr_db=threshold_dnr_db)
 
 # %%
 figure, (axes,) = plots.panels()
@@ -88,9 +89,8 @@ plots.curves(axes, table, "dnr_db", "pfa", nominal=pfa)
 # With no false alarm in all its trials, this is all that plain simulation can say.
 _, bound = binomial_interval(0, trials)
 axes.axhline(bound, color="0.4", ls=":", label="bound from plain\nsimulation")
-title = f"Thresholds set at DNR = {limits['dnr_db'][0]:g} dB\n{report.setting(limits)}"
 note = f"Up to {evaluations:,} evaluations per point. 95% intervals, thresholds as set."
-figure = plots.finish(figure, title, note)
+figure = plots.finish(figure, report.title(table), note)
 
 # %% [markdown]
 # ## What it shows

@@ -48,7 +48,7 @@ out: str = ""  # folder for figures/ and tables/; empty is output/
 import pandas as pd
 
 import ipr
-from ipr import notebook, records, report
+from ipr import notebook, report
 from ipr.engine import resolve
 
 run = notebook.start(globals())
@@ -69,8 +69,8 @@ for exact in gamma_pfa:
     found = ipr.tail_probability(network, "cfar", threshold, **effort)
     point = {"detector": "cfar", "threshold": threshold, "exact": exact}
     rows.append(found.table("pfa", **point))
-gamma = records.concat(rows)
-gamma
+gamma = pd.concat(rows, ignore_index=True)
+gamma[["threshold", "exact", "pfa", "ci_low", "ci_high", "trials", "converged"]]
 
 # %% [markdown]
 # ## Find the thresholds, and check them against plain simulation
@@ -91,7 +91,7 @@ for row in plain.itertuples():
         found = ipr.tail_threshold(case, functions[row.detector], level, **effort)
         point = {"detector": row.detector, "dnr_db": row.dnr_db, "pfa": level}
         rows.append(found.table("threshold", **point))
-table = records.concat(rows)
+table = pd.concat(rows, ignore_index=True)
 
 # %%
 printed = pd.DataFrame({"Detector": plain["detector"].map(report.label)})

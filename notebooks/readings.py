@@ -62,9 +62,10 @@ out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
 import numpy as np
+import pandas as pd
 
 import ipr
-from ipr import notebook, paper_values, plots, records, report
+from ipr import notebook, paper_values, plots, report
 from ipr.audit.evidence import per_transmitter
 from ipr.engine import PAPER_DETECTORS, with_aligned
 
@@ -106,16 +107,22 @@ readings = {
     "per_transmitter": per_transmitter(network),
 }
 options = {"detectors": with_aligned(PAPER_DETECTORS), "seed": seed}
-limits = records.concat(
-    ipr.thresholds(each, pfa, trials, dnr_db=dnr_db, **options).assign(links=key)
+limits = pd.concat(
+    ipr.thresholds(each, pfa, trials, dnr_db=dnr_db, **options).assign(case=key)
     for key, each in readings.items()
 )
 
-as_tabulated = limits.assign(detector=limits["detector"].str.removesuffix("_aligned"))
-table = records.derived(paper_values.beside_table_i(as_tabulated, network), limits)
-table["detector"] = limits["detector"].to_numpy()
-
-for key, rows in table.groupby("links", sort=False):
+# Table I is tried for every reading, and for both phase conventions.
+tabulated = paper_values.TABLE_I.set_index(["detector", "dnr_db"])["paper"]
+keys = zip(
+    limits["detector"].str.removesuffix("_aligned"), limits["dnr_db"], strict=True
+)
+is_papers = paper_values.is_papers(network, pfa)
+table = limits.assign(paper=[tabulated.get(key) if is_papers else None for key in keys])
+table["deviation_percent"] = 100 * (
+    table["threshold"] / table["paper"].astype(float) - 1
+)
+for key, rows in table.groupby("case", sort=False):
     papers_five = rows[rows["detector"].isin(PAPER_DETECTORS)]
     worst = papers_five["deviation_percent"].abs().max()
     fit = f"the paper's five detectors are within {worst:.1f}% of Table I"
@@ -151,12 +158,12 @@ pd_levels = np.arange(1, 10) / 10
 curves, extra = [], {}
 for key in ("path_loss", "equal"):
     case = readings[key].replace(dnr_db=dnr_db[0])
-    rows = limits[(limits["links"] == key) & (limits["dnr_db"] == dnr_db[0])]
+    rows = limits[(limits["case"] == key) & (limits["dnr_db"] == dnr_db[0])]
     grid = snr_db or ipr.transition(case, rows, seed=seed)
     found = ipr.probabilities(case, rows, pd_trials, snr_db=grid, seed=seed)
-    curves.append(found.assign(links=key))
+    curves.append(found)
     heading = report.links(key).capitalize()
-    extra[heading] = report.extra_snr(found, "rao", pd_levels).assign(links=key)
+    extra[heading] = report.extra_snr(found, "rao", pd_levels)
 
 figure = plots.differences(extra)
 
@@ -181,8 +188,8 @@ notebook.say(
 run.save(
     tables={
         "thresholds": table,
-        "pd": records.concat(curves),
-        "extra_snr": records.concat(extra.values()),
+        "pd": pd.concat(curves),
+        "extra_snr": pd.concat(extra.values()),
         "ranking": ranking,
         "wald": wald,
     },

@@ -47,9 +47,11 @@ out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
 import numpy as np
+import pandas as pd
 
 import ipr
-from ipr import notebook, plots, records, report
+from ipr import notebook, plots, report
+from ipr.beyond.design import formula_snr_db
 from ipr.ranking import link_models
 
 run = notebook.start(globals())
@@ -70,20 +72,19 @@ levels = np.unique(np.append(levels, pfa))
 
 models = link_models(network)
 parts = []
-for model, links in models.items():
+for links in models.values():
     for level in dict.fromkeys(dnr_db):
         case = links.replace(dnr_db=level)
         limits = ipr.thresholds(case, levels, trials, detectors=detectors, seed=seed)
-        echo_db = round(ipr.required_snr_db(case, pfa, pd_wanted), 1)
+        echo_db = round(formula_snr_db(case, pfa, pd_wanted), 1)
         point = {"dnr_db": level, "snr_db": echo_db}
         found = ipr.probabilities(case, limits, pd_trials, seed=seed, **point)
-        parts.append(found.assign(links=model))
-curves = records.concat(parts)
+        parts.append(found)
+curves = pd.concat(parts, ignore_index=True)
 
 shown_model = next(iter(models))
 drawn = curves[curves["links"] == shown_model]
-title = f"{report.title(drawn)}, {report.links(shown_model)}"
-figure = plots.roc(drawn, pfa, title)
+figure = plots.roc(drawn, pfa)
 
 # %% [markdown]
 # ## What it shows

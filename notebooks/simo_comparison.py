@@ -31,6 +31,14 @@
 # them. Both figures plot the probability of detection (Pd) against the echo's signal to
 # noise ratio (SNR). In Fig. 9 the DNR is known. In Fig. 10 the thresholds are set for a
 # DNR that is 10 dB too low.
+#
+# | Result | Parameters |
+# |---|---|
+# | [Fig. 9](../figures/fig09_pd.png) | `dnr_db = -10` |
+# | [Fig. 10](../figures/fig10_pd.png) | `dnr_db = 0`, `threshold_dnr_db = -10` |
+#
+# The defaults give Figure 9, which is drawn below. To run Figure 10, use
+# `ipr reproduce fig10`.
 
 # %% tags=["parameters"]
 from typing import Optional
@@ -47,10 +55,14 @@ trials: int = 5_000_000  # behind each threshold and each Pfa point
 pd_trials: int = 100_000  # behind each Pd point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
+source: str = ""  # a channel, such as "fm,leakage_db=10"; empty is the paper's model
+threshold_source: str = ""  # that thresholds assume, or "paper"; empty is the true one
 name: str = "fig09"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
 # %%
+import pandas as pd
+
 import ipr
 from ipr import notebook, plots, report
 from ipr.engine import with_aligned
@@ -58,40 +70,36 @@ from ipr.engine import with_aligned
 run = notebook.start(globals())
 
 # %% [markdown]
-# ## Keep one transmitter, and set the thresholds
+# ## Keep one transmitter
 
 # %%
-single_channel = ["p1_rao", "p2_lrt", "p3_lrt"]
 network = run.scenario(dnr_db=dnr_db).only_transmitter(transmitter)
-set_at = {"dnr_db": dnr_db if threshold_dnr_db is None else threshold_dnr_db}
-compared = detectors + single_channel
-wants_aligned = "gradient" in detectors and "gradient_aligned" not in detectors
-added = ["gradient_aligned"] if wants_aligned else []
-limits = ipr.thresholds(
-    network, pfa, trials, detectors=compared + added, seed=seed, **set_at
-)
-limits
+assumed_dnr_db = dnr_db if threshold_dnr_db is None else threshold_dnr_db
+assumed = network.replace(dnr_db=assumed_dnr_db)
+compared = [*detectors, "p1_rao", "p2_lrt", "p3_lrt"]
 
 # %% [markdown]
-# ## Sweep the SNR
+# ## Set the thresholds
+
+# %%
+run.say_how_long(4 * trials + 120 * pd_trials, detectors)  # the ranking included
+as_assumed = {"seed": seed, "source": run.threshold_source}
+limits = ipr.thresholds(assumed, pfa, trials, detectors=compared, **as_assumed)
+limits[["detector", "dnr_db", "threshold", "ci_low", "ci_high", "trials"]]
+
+# %% [markdown]
+# ## Count detections at each SNR
 #
-# Where our phase convention holds Gradient back, the figure also shows the *aligned*
-# Gradient, which is free of it. That curve is saved in a table of its own.
+# Unless `snr_db` gives the SNRs, a rough scan finds those over which the curves rise.
 
 # %%
-asked_for = limits[~limits["detector"].isin(added)]
-grid = snr_db or ipr.transition(network, asked_for, seed=seed)
-swept = ipr.probabilities(network, limits, pd_trials, snr_db=grid, seed=seed)
-is_added = swept["detector"].isin(added)
-curves, aligned = swept[~is_added], swept[is_added]
-
-# %%
-highest_pd = swept.groupby("detector")["pd"].max()
-is_held_back = any(highest_pd[added] > highest_pd.get("gradient", 1) + 0.02)
-figure = plots.sweep(swept if is_held_back else curves, "snr_db", "pd")
+as_it_is = {"seed": seed, "source": run.source}
+grid = snr_db or ipr.transition(network, limits, **as_it_is)
+curves = ipr.probabilities(network, limits, pd_trials, snr_db=grid, **as_it_is)
+figure = plots.sweep(curves, "snr_db", "pd")
 
 # %% [markdown]
-# ## Why the curves look as they do
+# ## Why the curves look as they do in the paper's model
 #
 # A single-channel detector correlates one weak echo with another, so what it measures
 # grows as the square of the SNR. A two-channel detector correlates the echo with the
@@ -102,16 +110,29 @@ figure = plots.sweep(swept if is_held_back else curves, "snr_db", "pd")
 # from the identity.
 #
 # In Fig. 10, each two-channel detector loses as much as its threshold is too high.
-# Wald's depends most on the DNR, so it falls back to the single-channel curves. In Fig.
-# 9, Gradient levels off below Pd = 1. That comes from our convention for the phase of
-# its eigenvectors, which [`pd_vs_snr`](pd_vs_snr.ipynb) explains.
+# Wald's depends most on the DNR, so it falls back to the single-channel curves.
 #
+# ## The aligned Gradient
+#
+# At a low DNR, Gradient's Pd peaks below 1 and then falls. That comes from our
+# convention for the phase of its eigenvectors, which [`pd_vs_snr`](pd_vs_snr.ipynb)
+# explains. The *aligned* Gradient has the other convention. It is one more detector,
+# and the table gives the Pd of both.
+
+# %%
+limit = ipr.thresholds(assumed, pfa, trials, detectors="gradient_aligned", **as_assumed)
+aligned = ipr.probabilities(network, limit, pd_trials, snr_db=grid, **as_it_is)
+gradients = pd.concat([curves.query("detector == 'gradient'"), aligned])
+gradients.pivot_table("pd", "detector", "snr_db").iloc[:, ::5].round(3)
+
+# %% [markdown]
 # ## What it shows
 #
 # The paper reports that every two-channel detector is well ahead at a known DNR, and
-# that all but Wald stay ahead when the thresholds are too high. It leaves open the
-# strengths of the links and the phase convention, so we repeat the ranking under both
-# choices of each. The intervals are 95%, and include the error of the thresholds.
+# that all but Wald stay ahead when the thresholds are too high. A detector is ahead if
+# it needs less SNR than P1-Rao, P2-LRT and P3-LRT in the table. The paper leaves open
+# the strengths of the links and the phase convention, so we try both choices of each.
+# The intervals are 95%, and include the error of the thresholds.
 
 # %%
 ranking = ipr.compare(
@@ -119,27 +140,15 @@ ranking = ipr.compare(
     pfa,
     trials,
     pd_trials,
-    detectors=with_aligned(compared),
-    set_at=set_at,
-    seed=seed,
+    detectors=with_aligned(compared),  # each Gradient under both conventions
+    set_at={"dnr_db": assumed_dnr_db, "source": run.threshold_source},
+    **as_it_is,
 )
-notebook.say(report.comparison_table(ranking), report.shortfalls(curves))
-for model, rows in ranking.groupby("links", sort=False):
-    is_single = rows["detector"].isin(single_channel)
-    best_single_db = rows.loc[is_single, "ci_low"].min()
-    ahead = rows.loc[rows["ci_high"] < best_single_db, "detector"]
-    who = report.listed(ahead) if len(ahead) else "no detector"
-    verb = "are" if len(ahead) > 1 else "is"
-    notebook.say(
-        f"With {report.links(model)}, {who} {verb} clearly ahead of all three "
-        "single-channel detectors at Pd = 0.9."
-    )
+notebook.say(report.comparison_table(ranking))
 
 # %%
-best = report.best_detectors_sentence(ranking)
-extra = {"pd_aligned": aligned} if is_held_back else {}
 run.save(
-    tables={"pd": curves, "ranking": ranking} | extra,
+    tables={"pd": curves, "pd_aligned": aligned, "ranking": ranking},
     figures={"pd": figure},
-    captions={"pd": f"{report.pd_summary(curves)} {best}"},
+    captions={"pd": report.pd_summary(curves)},
 )

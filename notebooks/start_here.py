@@ -145,8 +145,8 @@ grid = ipr.transition(network, limits, seed=seed)
 curves = ipr.probabilities(network, limits, pd_trials, snr_db=grid, seed=seed)
 
 # %% [markdown]
-# Each table carries a record of what it was made with, and the figure takes its title
-# from that record.
+# Each table says in its own columns what it was made with, and the figure takes its
+# title from them.
 
 # %%
 figure = plots.sweep(curves, "snr_db", "pd")

@@ -38,6 +38,10 @@
 #
 # LRT is the likelihood ratio test. Gradient is the real part of $g$, and A-Gradient is
 # its modulus. [`by_hand`](by_hand.ipynb) explains where these formulas come from.
+#
+# The factor 2 in Wald and Rao is in the paper's definition (12) and in its Appendix D,
+# and comes from the Fisher information of a complex amplitude. Its closed forms (21)
+# and (26) drop it, which changes no decision. Its Table 1 keeps it, and so do we.
 
 # %% tags=["parameters"]
 dnr_db: list[float] = [-10, 0]  # average DNRs, dB
@@ -47,7 +51,8 @@ pfa: float = 1e-4  # nominal probability of false alarm
 trials: int = 5_000_000  # behind each threshold and each Pfa point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
-source: str = ""  # "ofdm", or as in docs/running.md; empty is the paper's model
+source: str = ""  # a channel, such as "fm,leakage_db=10"; empty is the paper's model
+threshold_source: str = ""  # that thresholds assume, or "paper"; empty is the true one
 name: str = "table1"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/
 
@@ -79,24 +84,17 @@ pd.DataFrame(relative, network.transmitter_names, network.receiver_names).round(
 
 # %%
 run.say_how_long(len(dnr_db) * trials, detectors)
-limits = ipr.thresholds(
-    network,
-    pfa,
-    trials,
-    dnr_db=dnr_db,
-    detectors=detectors,
-    seed=seed,
-    source=run.source,
-)
+options = {"detectors": detectors, "seed": seed, "source": run.threshold_source}
+limits = ipr.thresholds(network, pfa, trials, dnr_db=dnr_db, **options)
+
+# %% [markdown]
+# Where the setting is the paper's, its own value stands beside ours. We count an entry
+# as replicated if it is within 3% of that.
 
 # %%
-table = paper_values.beside_table_i(limits, network)
-printed = report.threshold_table(table)
-caption = (
-    f"Each threshold comes from {table['trials'].min():,} trials, with "
-    f"{report.escape(report.setting(table))}."
-)
-notebook.say(report.markdown(printed), caption)
+table = paper_values.beside_table_i(limits)
+printed = report.threshold_page(table)
+notebook.say(printed)
 
 # %% [markdown]
 # Each of these gives the nominal Pfa at one DNR, which the paper calls fixing the
@@ -105,7 +103,7 @@ notebook.say(report.markdown(printed), caption)
 # fixing the *level*.
 
 # %%
-ipr.fixed_level(limits)
+ipr.fixed_level(limits)[["detector", "dnr_db", "threshold", "ci_low", "ci_high"]]
 
 # %% [markdown]
 # ## Why the thresholds move as they do in the paper's model
@@ -120,33 +118,13 @@ ipr.fixed_level(limits)
 # and Wald uses it twice, which is why Wald's threshold moves most.
 #
 # ## What it shows
+#
+# The ratio of a detector's highest threshold to its lowest says how much it depends on
+# the DNR. A ratio near 1 means that one threshold serves all these DNRs.
 
 # %%
-by_detector = table.groupby("detector", sort=False)["threshold"]
-swing = by_detector.max() / by_detector.min()
-factors = [f"{factor:.2f} for {report.listed([key])}" for key, factor in swing.items()]
-if table["dnr_db"].nunique() > 1:
-    notebook.say(
-        "Across these DNRs, the ratio of the highest threshold to the lowest is "
-        f"{report.joined(factors)}."
-    )
-
-# %%
-tolerance = paper_values.TABLE_I_TOLERANCE
-compared = table.dropna(subset="paper")
-misses = compared[compared["deviation_percent"].abs() > 100 * tolerance]
-if compared.empty:
-    notebook.say("The paper has no thresholds for this setting.")
-else:
-    notebook.say(
-        f"We match {len(compared) - len(misses)} of the {len(compared)} entries to "
-        f"within {tolerance:.0%} of the paper's value."
-    )
-for row in misses.itertuples():
-    notebook.say(
-        f"Our threshold for {report.label(row.detector)} at {row.dnr_db:g} dB differs "
-        f"from the paper's by {row.deviation_percent:+.1f}%."
-    )
+by_detector = limits.groupby("detector", sort=False)["threshold"]
+(by_detector.max() / by_detector.min()).round(2).to_frame("highest over lowest")
 
 # %% [markdown]
 # The paper leaves three things unsaid: the scale of Wald and Rao, the strengths of the
@@ -159,8 +137,5 @@ for row in misses.itertuples():
 # %%
 run.save(
     tables={"thresholds": table},
-    texts={
-        "thresholds.md": f"{report.markdown(printed)}\n{caption}\n",
-        "thresholds.tex": report.threshold_latex(table),
-    },
+    texts={"thresholds.md": printed, "thresholds.tex": report.threshold_latex(table)},
 )

@@ -10,7 +10,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from ipr.notebook.files import atomic_write
+from ipr.files.writing import atomic_write
 
 LIST = ".ipr-site.json"
 

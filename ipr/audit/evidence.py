@@ -11,9 +11,8 @@ from scipy import stats
 
 from ipr import baselines, engine, estimates, ranking, signals
 from ipr.audit import inputs, likelihood
-from ipr.audit.inputs import HIGH, LOW
+from ipr.audit.inputs import HIGH, LOW, PD_FIGURES
 from ipr.beyond import rare
-from ipr.engine import records
 from ipr.engine.registry import (
     ALIGNED,
     BUILT_IN,
@@ -22,11 +21,12 @@ from ipr.engine.registry import (
     resolve,
     statistics,
 )
+from ipr.engine.sweep import Setting
 from ipr.gram import Gram, Waveform
+from ipr.ranking.paired import Paired
 from ipr.scenario import Scenario
 
 RESULTS = tuple(inputs.SETTINGS)
-PD_FIGURES = ("fig03", "fig04", "fig05", "fig08", "fig09", "fig10")
 PD_LEVELS = (0.5, 0.9)
 """The values of Pd at which detectors are ranked. The shift of a curve is read at the last."""
 TIMINGS = Path(__file__).with_name("timings.csv")
@@ -47,10 +47,9 @@ def regenerated(folders: Iterable[Path], network: Scenario, pfa: float) -> Evide
     A further entry, "setting", holds the network and the `ranking.Experiment` that `completed` will use. It has
     the trial counts and the seed of Fig. 3.
     """
-    found = inputs.read(folders, network, pfa)
-    tables: Evidence = {name: table for name, (table, _) in found.items()}
-    _, used = found["fig03"]
-    tables["setting"] = network, ranking.Experiment(pfa, used["trials"], used["pd_trials"], used["seed"])
+    tables: Evidence = dict(inputs.read(folders, network, pfa))
+    trials, pd_trials, seed = tables["fig03"][["threshold_trials", "trials", "seed"]].iloc[0].tolist()
+    tables["setting"] = network, ranking.Experiment(pfa, trials, pd_trials, seed)
     return tables
 
 
@@ -114,7 +113,7 @@ def per_transmitter(network: Scenario) -> Scenario:
 def other_reading(network: Scenario, pfa: float, trials: int, seed: int) -> pd.DataFrame:
     """Table I with the links of `per_transmitter`."""
     table = estimates.thresholds(per_transmitter(network), pfa, trials, dnr_db=[LOW, HIGH], seed=seed)
-    return table.assign(links="per_transmitter")
+    return table.assign(case="per_transmitter")
 
 
 def rao_thresholds(network: Scenario, pfa: float, trials: int, seed: int) -> pd.DataFrame:
@@ -150,9 +149,12 @@ def same_average(network: Scenario, pfa: float, trials: int, seed: int) -> pd.Da
             direct_links_db=10 * np.log10(network.dnr() * power_factor)
         ),
     }
-    return records.concat(
-        estimates.probabilities(changed, thresholds, trials, seed=seed).assign(change=change)
-        for change, changed in changes.items()
+    return pd.concat(
+        [
+            estimates.probabilities(changed, thresholds, trials, seed=seed).assign(change=change)
+            for change, changed in changes.items()
+        ],
+        ignore_index=True,
     )
 
 
@@ -180,17 +182,17 @@ def snr_needed(network: Scenario, run: ranking.Experiment) -> pd.DataFrame:
 
 def _snr_in_cases(
     network: Scenario, cases: Mapping[str, dict[str, Any]], names: list[str], run: ranking.Experiment
-) -> dict[str, dict[tuple[str, float], ranking.Paired]]:
+) -> dict[str, dict[tuple[str, float], Paired]]:
     """The cases of one network. Their thresholds are set together, on shared draws."""
     detectors = resolve(names, network.nt, network.nr)
     assumed = [
-        network.replace(dnr_db=setting["threshold_dnr_db"], mnr_db=setting.get("threshold_mnr_db"))
+        Setting(network.replace(dnr_db=setting["threshold_dnr_db"], mnr_db=setting.get("threshold_mnr_db")))
         for setting in cases.values()
     ]
     found = {}
     for (case, setting), thresholds in zip(cases.items(), run.limits_at(assumed, detectors), strict=True):
         true = network.replace(dnr_db=setting["dnr_db"], mnr_db=setting.get("mnr_db"))
-        found[case] = run.snr_needed(true, detectors, thresholds, PD_LEVELS)
+        found[case] = run.snr_needed(Setting(true), detectors, thresholds, PD_LEVELS)
     return found
 
 

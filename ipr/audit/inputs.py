@@ -1,5 +1,6 @@
-"""The paper's eleven results, read back only if their provenance shows that they are what their names say."""
+"""The paper's eleven results, read back only if their columns show that they are what their names say."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ipr import engine
+from ipr.engine import columns
 from ipr.engine.registry import PAPER_DETECTORS, SINGLE_CHANNEL_DETECTORS
-from ipr.notebook import results
+from ipr.notebook import collection, results
 from ipr.scenario import Scenario
 
 LOW, HIGH = -10.0, 0.0
@@ -28,12 +30,11 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "fig10": {"dnr_db": HIGH, "threshold_dnr_db": LOW, "transmitter": 0},
 }
 """What each result must have been run with. A pair stands for the ends of a sweep."""
+PD_FIGURES = ("fig03", "fig04", "fig05", "fig08", "fig09", "fig10")
 
 
-def read(
-    folders: Iterable[Path], network: Scenario, pfa: float
-) -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:
-    """Each result's table and parameters, from the first folder that has it with the paper's settings."""
+def read(folders: Iterable[Path], network: Scenario, pfa: float) -> dict[str, pd.DataFrame]:
+    """Each result's first table, from the first folder that has it with the paper's settings."""
     if edited := engine.edited():
         raise ValueError(
             f"The verdicts are on the paper's formulas, and {', '.join(edited)} has been edited. Restore it."
@@ -42,76 +43,54 @@ def read(
     return {name: _first_usable(name, folders, network, pfa) for name in SETTINGS}
 
 
-def _first_usable(
-    name: str, folders: list[Path], network: Scenario, pfa: float
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _first_usable(name: str, folders: list[Path], network: Scenario, pfa: float) -> pd.DataFrame:
     problems = []
     for folder in folders:
-        record = results.provenance(folder, name)
-        if record is None:
-            continue
-        problem = (
-            _other_parameters(name, record, pfa)
-            or _other_network(name, record, network)
-            or _other_detectors(record)
-        )
-        if not problem:
-            return _table(name, folder, record), record["parameters"]
-        problems.append(f"{name} in {folder} {problem}.")
+        if record := results.provenance(folder, name):
+            key, path = next(iter(collection.table_files(folder, name, record).items()))
+            table, _ = collection.read(path, key, record)
+            table = table[table["detector"].isin([*PAPER_DETECTORS, *SINGLE_CHANNEL_DETECTORS])]
+            problem = _other_detectors(table) or _other_setting(table, _wanted(name, network, pfa))
+            if not problem:
+                return table
+            problems.append(f"{name} in {folder} {problem}.")
     raise ValueError(
         f"{' '.join(problems) or f'{name} is missing.'} The verdicts need Table I and the ten figures, with "
         "the paper's settings and this L, pfa and scenario. Run them together: ipr reproduce paper claims"
     )
 
 
-def _table(name: str, folder: Path, record: dict[str, Any]) -> pd.DataFrame:
-    """The result's first table, with the paper's detectors only, and always with a column for the DNR."""
-    file = next(file for file in record["files"] if file.endswith(".csv"))
-    table = pd.read_csv(folder / file)
-    table = table[table["detector"].isin([*PAPER_DETECTORS, *SINGLE_CHANNEL_DETECTORS])]
-    return table if "dnr_db" in table else table.assign(dnr_db=SETTINGS[name]["dnr_db"])
+def _wanted(name: str, network: Scenario, pfa: float) -> dict[str, Any]:
+    """The value of each column of a result, or the two ends of its sweep."""
+    setting = {key: -math.inf if value is None else value for key, value in SETTINGS[name].items()}
+    if "transmitter" in setting:
+        network = network.only_transmitter(setting.pop("transmitter"))
+    bare = columns.of_scenario(network.without_target()) | {"source": "paper"}
+    assumed = {f"threshold_{key}": bare[key] for key in ("mnr_db", "imbalance_db", "network", "source")}
+    assumed["threshold_dnr_db"] = setting["dnr_db"]
+
+    simulated = bare if name == "table1" else bare | columns.of_scenario(network)
+    del simulated["snr_db" if name in PD_FIGURES else "fluctuation"]
+    return {"pfa": pfa} | simulated | assumed | setting
 
 
 # Each function below says what is wrong with a result, as the end of a sentence, or returns "".
 
 
-def _other_parameters(name: str, record: dict[str, Any], pfa: float) -> str:
-    given = dict(record["parameters"])
-    if given.get("source"):
-        return "was made with a source, and not with the paper's model"
-    if "threshold_dnr_db" in given and given["threshold_dnr_db"] is None:  # None stands for the true DNR
-        given["threshold_dnr_db"] = given["dnr_db"]
-    for key, wanted in (SETTINGS[name] | {"pfa": pfa}).items():
-        value = given.get(key, "nothing")
-        is_sweep = isinstance(value, list) and len(value) > 0
-        compared = (min(value), max(value)) if is_sweep else value
-        if compared != wanted:
-            needed = f"from {wanted[0]} to {wanted[1]}" if isinstance(wanted, tuple) else wanted
-            return f"was made with {key} = {value}, not {needed}"
-    return ""
+def _other_setting(table: pd.DataFrame, wanted: dict[str, Any]) -> str:
+    for name, value in wanted.items():
+        column = collection.column_of(name, table)
+        if column is None:
+            return f"does not state its {name}"
+        found = table[column].min(), table[column].max()
+        ends = value if isinstance(value, tuple) else (value, value)
+        if not all(map(columns.same, found, ends)):
+            return f"was made with {column} = {' to '.join(map(str, dict.fromkeys(found)))}, not {value}"
+    return "has thresholds for other links" if "threshold_links" in table else ""
 
 
-def _other_network(name: str, record: dict[str, Any], network: Scenario) -> str:
-    """The levels that a run sets itself are left out of the comparison, since its parameters give them."""
-    problem = "was made for another L or scenario"
-    if not record["scenario"]:
-        return problem
-    setting = SETTINGS[name]
-    levels = {"dnr_db": network.dnr_db, "snr_db": network.snr_db}
-    if "mnr_db" in setting:
-        levels["mnr_db"] = None
-    recorded = Scenario(**record["scenario"]).replace(**levels)
-
-    accepted = [network.replace(**levels)]
-    if "transmitter" in setting:  # the record holds the whole network, or the one transmitter that was kept
-        accepted.append(accepted[0].only_transmitter(setting["transmitter"]))
-    return "" if recorded in accepted else problem
-
-
-def _other_detectors(record: dict[str, Any]) -> str:
-    asked_for = record["parameters"].get("detectors", [])
-    named = {each.strip().lower() for each in asked_for if isinstance(each, str)}
-    built_in = named - set(record.get("detectors", ()))  # that entry lists the user's own functions
-    if record.get("edited") or not built_in >= set(PAPER_DETECTORS):
+def _other_detectors(table: pd.DataFrame) -> str:
+    as_published = table["detector"][table["detector"] == table.get("definition")]
+    if len(as_published) < len(table) or not set(as_published) >= set(PAPER_DETECTORS):
         return "was not made with all five of the paper's detectors, as published"
     return ""

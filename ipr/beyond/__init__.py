@@ -9,3 +9,19 @@ subband, leakage            a detector that keeps its Pfa under leakage, its bli
 
 `design_plots` and `coverage_plots` draw the figures of those two studies.
 """
+
+import lazy_loader
+
+_STUDIES = [
+    "budget",
+    "channel",
+    "coverage",
+    "design",
+    "horizon",
+    "leakage",
+    "limit",
+    "rare",
+    "subband",
+    "yardstick",
+]
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, _STUDIES)

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections import deque
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,6 +11,7 @@ from scipy import fft
 
 from ipr.engine._kernel import complex_noise as gaussian
 from ipr.engine._kernel.recursion import correlate
+from ipr.engine.sampled import random_phases
 from ipr.signals import Draw
 
 # The layout of a symbol in IEEE 802.11a. Broadcast symbols fill the band much as it does, but are longer than L.
@@ -23,11 +25,13 @@ _AUDIO_CORRELATION = 0.9
 _DEVIATION = 0.23  # root mean square, in radians per sample
 
 
-def random_phases(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
-    """The paper's waveform: unit modulus and independent uniform phases, which are those of Gaussian samples."""
-    samples = gaussian(shape, rng)
-    samples *= 1 / np.abs(samples)
-    return samples
+_POWER_TOLERANCE = 0.02  # of a user's noise: 0.1 dB
+_STANDARD_ERRORS = 5
+_NOISE_SAMPLES = (
+    2**24
+)  # in the long draw that measures its power, which then holds 17 impulses of 1 in a million
+_NOISE_BATCHES = (16, 4096)  # the fewest and the most in that draw, whose scatter gives its error
+_of_unit_power: deque[Draw] = deque(maxlen=8)
 
 
 def ofdm(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
@@ -95,6 +99,33 @@ def own_waveform(draw: Draw, shape: tuple[int, ...], rng: np.random.Generator) -
             f"The waveform has {shape[-1]} samples that are all zero, or not all finite. Cut them out."
         )
     return samples / np.sqrt(power)
+
+
+def own_noise(draw: Draw, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
+    """A user's noise, unless it shows another power than 1, with which no level would mean what it says.
+
+    Rare impulses may hold most of the power, and be absent from one batch. So a batch that looks wrong is not enough:
+    a long draw of its own decides, once for each function.
+    """
+    samples = np.asarray(draw(shape, rng))
+    looks_right = samples.dtype.kind != "c" or _may_have_unit_power(np.abs(samples) ** 2)
+    if looks_right or any(draw is each for each in _of_unit_power):
+        return samples
+    generator = np.random.default_rng(0)
+    batches = np.clip(_NOISE_SAMPLES // samples.size, *_NOISE_BATCHES)
+    powers = np.array([np.mean(np.abs(draw(shape, generator)) ** 2) for _ in range(batches)])
+    if not _may_have_unit_power(powers):
+        raise ValueError(
+            f"The noise has a power of {powers.mean():.3g}, and must have 1, since the scenario gives its level. "
+            f"Divide it by {math.sqrt(powers.mean()):.3g}, or start from ipr.signals.complex_noise(shape, rng)."
+        )
+    _of_unit_power.append(draw)
+    return samples
+
+
+def _may_have_unit_power(powers: NDArray) -> bool:
+    standard_error = powers.std() / math.sqrt(powers.size)
+    return bool(abs(powers.mean() - 1) <= _POWER_TOLERANCE + _STANDARD_ERRORS * standard_error)
 
 
 class Recorded:

@@ -5,17 +5,21 @@ A path that ends below the radio horizon carries nothing. docs/coverage.md gives
 example that they are checked against.
 """
 
+import dataclasses
 import math
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.constants import Boltzmann, speed_of_light
 
 from ipr import _checks
-from ipr.beyond.horizon import heights_m, horizon_m, knows_heights
-from ipr.scenario import LEVEL_RANGE_DB, Scenario, Shapes, Vector, checked_array, with_budget
+from ipr.beyond.horizon import ground_height_m, heights_m, knows_heights
+from ipr.engine.sweep import check_scenario
+from ipr.files.geodesy import horizon_m
+from ipr.scenario import LEVEL_RANGE_DB, Scenario, Shapes, Vector, checked_array
 
 REFERENCE_TEMPERATURE_K = 290.0
 """The temperature at which a noise figure is defined."""
@@ -24,6 +28,9 @@ _MOST_DB = 200  # no gain or loss is larger, so a value beyond this is a plain r
 _MOST_NAMED = 6  # links in one warning
 _QUIETEST_SKY_DB = -21  # Fa of the cosmic background, 2.7 K
 _HIDDEN_DB = -300  # a scenario needs a finite level for a hidden link, and no L makes this one show
+
+_LEVELS = frozenset({"noise_variance", "dnr_db", "snr_db", "direct_links_db", "target_links_db"})
+_INPUTS = ("transmitters", "receivers", "target", "origin_deg", "carriers_hz", "sample_rate_hz")
 
 # Recommendation ITU-R P.372, Table 1: median man-made noise is Fa = c - d log10(f / MHz), in dB.
 _MAN_MADE_C_AND_D = {"rural": (67.2, 27.7), "residential": (72.5, 27.7), "city": (76.8, 27.7)}
@@ -40,15 +47,16 @@ def link_budget(
     reference_gain_db: ArrayLike = 0,
     noise_figure_db: ArrayLike = 0,
     loss_db: ArrayLike = 0,
-    external_noise_db: ArrayLike = 0,
+    external_noise_db: ArrayLike | None = None,
+    ground_m: float | None = None,
 ) -> Scenario:
     """The scenario with the DNR and SNR that each link has in free space, in place of the averages it held.
 
     The noise is k · 290 K · (fa + F − 1) over the sample rate, and becomes the scenario's `noise_variance`, in watts.
     Multipath stays as the scenario gave it, relative to the noise.
 
-    The result holds the levels for these positions, carriers and sample rate only. Changing one of them afterwards
-    warns, so make the change first.
+    The result remembers the budget. If `replace` moves the target or a site, or changes a carrier or the sample rate,
+    the levels are computed again.
 
     If the positions give heights, a link has an echo only if its two sites see the target and each other over a 4/3
     Earth. A warning names the links that do not. docs/coverage.md says which positions give heights.
@@ -74,6 +82,9 @@ def link_budget(
     external_noise_db
         Fa of Recommendation ITU-R P.372: the noise that the antennas pick up, in dB over that of 290 K. Its median
         at 100 MHz is 12 dB at a rural site, 17 dB at a residential one and 21 dB in a city. Per receiver.
+        It must be given for carriers from 0.3 to 250 MHz, and is otherwise 0.
+    ground_m
+        The height of the ground, on the same scale as the sites'. It is 0, unless no site can stand on that ground.
 
     Examples
     --------
@@ -81,28 +92,68 @@ def link_budget(
     >>> print(f"DNR {network.dnr_db:.1f} dB, SNR {network.snr_db:.1f} dB")
     DNR 58.4 dB, SNR -11.0 dB
     """
-    budget = Budget.of(
-        scenario,
-        eirp_w=eirp_w,
-        rcs_m2=rcs_m2,
-        gain_db=gain_db,
-        reference_gain_db=reference_gain_db,
-        noise_figure_db=noise_figure_db,
-        loss_db=loss_db,
-        external_noise_db=external_noise_db,
-    )
-    dnr, snr = budget.dnr(), budget.snr(scenario.target)
-    _warn_of_hidden_links(scenario, dnr, snr)
-    dnr_db, direct_links_db = _levels_db("DNR", dnr)
-    snr_db, target_links_db = _levels_db("SNR", snr)
-    return with_budget(
-        scenario,
-        noise_variance=budget.noise_w,
-        dnr_db=dnr_db,
-        snr_db=snr_db,
-        direct_links_db=direct_links_db,
-        target_links_db=target_links_db,
-    )
+    arguments = {
+        "eirp_w": eirp_w,
+        "rcs_m2": rcs_m2,
+        "gain_db": gain_db,
+        "reference_gain_db": reference_gain_db,
+        "noise_figure_db": noise_figure_db,
+        "loss_db": loss_db,
+        "external_noise_db": external_noise_db,
+        "ground_m": ground_m,
+    }
+    budget = Budget.of(scenario, **arguments)  # type: ignore[arg-type]
+    _warn_of_hidden_links(scenario, budget.dnr(), budget.snr(scenario.target))
+    copies = {
+        name: value if value is None else np.array(value, dtype=float) for name, value in arguments.items()
+    }
+    return _Origin(copies, _LEVELS).applied(scenario)
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """Where a scenario's levels came from. It is kept as `Scenario.budget`, so that they follow a change."""
+
+    arguments: dict[str, Any]
+    """Those of `link_budget`."""
+    levels: frozenset[str]
+    """The fields that the budget still decides, since the user has not replaced them."""
+
+    def applied(self, scenario: Scenario) -> Scenario:
+        budget = Budget.of(scenario, **self.arguments)
+        computed: dict[str, Any] = {"noise_variance": budget.noise_w}
+        computed["dnr_db"], computed["direct_links_db"] = _levels_db("DNR", budget.dnr())
+        computed["snr_db"], computed["target_links_db"] = _levels_db("SNR", budget.snr(scenario.target))
+        return self._kept_by(dataclasses.replace(scenario, **{name: computed[name] for name in self.levels}))
+
+    def changed(self, scenario: Scenario, changes: dict[str, Any]) -> Scenario:
+        """What `Scenario.replace` gives."""
+        plain = dataclasses.replace(scenario)
+        origin = _Origin(self.arguments, self.levels - changes.keys())
+        if not origin.levels & {"direct_links_db", "target_links_db"}:
+            return plain.replace(**changes)
+        if changes.keys().isdisjoint(_INPUTS):
+            return origin._kept_by(plain.replace(**changes))
+        placeholders = {"noise_variance": 1.0, "direct_links_db": None, "target_links_db": None}
+        return origin.applied(
+            plain.replace(
+                **{name: placeholders[name] for name in origin.levels & placeholders.keys()}, **changes
+            )
+        )
+
+    def of_links(self, transmitters: slice, receivers: slice) -> "_Origin":
+        """The same for a part of the network."""
+
+        def part(name: str, value: Any) -> Any:
+            if np.ndim(value) == 1:
+                return value[transmitters if name == "eirp_w" else receivers]
+            return value[transmitters, receivers] if np.ndim(value) == 2 else value
+
+        return _Origin({name: part(name, value) for name, value in self.arguments.items()}, self.levels)
+
+    def _kept_by(self, scenario: Scenario) -> Scenario:
+        object.__setattr__(scenario, "budget", self)
+        return scenario
 
 
 def man_made_noise_db(carrier_hz: float) -> dict[str, float]:
@@ -135,6 +186,7 @@ class Budget:
     """Whether the positions give heights."""
     origin_deg: Vector | None = None
     """That of the scenario."""
+    ground_m: float = 0.0
 
     @classmethod
     def of(
@@ -147,13 +199,13 @@ class Budget:
         reference_gain_db: ArrayLike = 0,
         noise_figure_db: ArrayLike = 0,
         loss_db: ArrayLike = 0,
-        external_noise_db: ArrayLike = 0,
+        external_noise_db: ArrayLike | None = None,
+        ground_m: float | None = None,
     ) -> "Budget":
         """The budget of a scenario's sites. The arguments are those of `link_budget`."""
-        if not isinstance(scenario, Scenario):
-            raise ValueError(
-                f"scenario must be an ipr.Scenario, not {scenario!r}. Read a file with ipr.load_scenario."
-            )
+        _refuse_shared_carriers(check_scenario(scenario))
+        if external_noise_db is None:
+            external_noise_db = _usual_external_noise_db(scenario)
         eirp = _positive("eirp_w", eirp_w, scenario, per="transmitter")
         rcs = _positive("rcs_m2", rcs_m2, scenario, per="receiver")
         gain = _ratio("gain_db", gain_db, scenario, least_db=-_MOST_DB)
@@ -176,6 +228,7 @@ class Budget:
             snr_at_1_m=echo_flux * isotropic_aperture * gain / (loss * noise),
             has_horizon=knows_heights(scenario),
             origin_deg=scenario.origin_deg,
+            ground_m=ground_height_m(scenario, ground_m),
         )
 
     def dnr(self) -> NDArray:
@@ -192,14 +245,42 @@ class Budget:
         has_reference = self.dnr() > 0
         return has_reference * self.snr_at_1_m / (out[..., :, None] * back[..., None, :])
 
+    def horizon_m(self, positions: ArrayLike) -> NDArray:
+        """The distance to the radio horizon from each position: (..., 3) -> (...)."""
+        return horizon_m(heights_m(positions, self.origin_deg) - self.ground_m)
+
     def _squared_paths(self, points: ArrayLike, sites: NDArray) -> NDArray:
         """`_squared_distances`, but infinite where the horizon lies between a point and a site."""
         squared = _squared_distances(points, sites)
         if not self.has_horizon:
             return squared
-        of_points, of_sites = (horizon_m(heights_m(each, self.origin_deg)) for each in (points, sites))
+        of_points, of_sites = self.horizon_m(points), self.horizon_m(sites)
         reach = of_points[..., None] + of_sites
         return np.where(squared <= reach**2, squared, np.inf)
+
+
+def _refuse_shared_carriers(scenario: Scenario) -> None:
+    """The default carrier stands for one that was not stated, so several transmitters may have it."""
+    carriers, masts = np.unique(scenario.carriers_hz, return_counts=True)
+    for carrier in carriers[(masts > 1) & (carriers != Scenario.carriers_hz)]:
+        raise ValueError(
+            f"Several transmitters share the carrier of {carrier / 1e6:g} MHz. A receiver cannot separate them, so "
+            "their links are not independent, as the detectors assume. Keep one of them, or give each its own carrier."
+        )
+
+
+def _usual_external_noise_db(scenario: Scenario) -> float:
+    lowest, highest = MAN_MADE_NOISE_BAND_HZ
+    for carrier in np.ravel(scenario.carriers_hz):
+        if lowest <= carrier <= highest:
+            levels = ", ".join(
+                f"{level:.1f} if it is {site}" for site, level in man_made_noise_db(carrier).items()
+            )
+            raise ValueError(
+                f"At {carrier / 1e6:g} MHz, external noise outweighs a receiver's own, so give external_noise_db. By "
+                f"ITU-R P.372, its median at a site is {levels.replace('is city', 'is in a city')}. 0 leaves it out."
+            )
+    return 0.0
 
 
 def _squared_distances(points: ArrayLike, sites: NDArray) -> NDArray:
@@ -239,7 +320,7 @@ def _levels_db(name: str, ratios: NDArray) -> tuple[float, NDArray]:
             f"The budget gives an average {name} of {average_db:.1f} dB, but a scenario holds {lowest} to {highest} "
             "dB. The links beyond that range are set to its end. That hardly changes Pd, but check that the "
             "inputs are in watts, m² and metres.",
-            stacklevel=3,
+            stacklevel=4,
         )
         limited = np.clip(ratios, 10 ** (lowest / 10), 10 ** (highest / 10))
     limited = np.where(ratios > 0, limited, 10 ** (_HIDDEN_DB / 10))

@@ -16,6 +16,8 @@ from scipy import fft
 from ipr import _checks, signals
 from ipr.beyond import _draws
 from ipr.beyond._frames import frames_of
+from ipr.engine import sources
+from ipr.report.titles import case_words
 from ipr.scenario import LEVEL_RANGE_DB, Matrix, Scenario, checked_array
 from ipr.signals import Draw
 
@@ -25,7 +27,6 @@ NOISES = ("white", "coloured", "impulsive", "ringing")
 _COLOURED = ("coloured", "ringing")
 _IMPULSIVE = ("impulsive", "ringing")
 _MOST_CORRELATION = 0.999  # at 1, a channel would repeat its first sample
-_WAVEFORM_WORDS = {"paper": "random-phase", "gaussian": "Gaussian", "ofdm": "OFDM", "fm": "FM"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,7 +49,7 @@ class Channel:
         Between neighbouring samples of coloured or ringing noise.
     impulse_db, impulse_rate, shared_impulses
         How much stronger an impulse is than the other samples, the share of samples that are impulses, and whether
-        they strike all the links at the same times.
+        they strike all the links at the same times. The references are struck at other times than the rest.
     leakage_db
         The direct path in the surveillance channels: one level, or one for each link, (Nt, Nr).
     clutter_db, clutter_taps
@@ -100,7 +101,7 @@ class Channel:
 
     def __call__(self, scenario: Scenario, trials: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
         """Aligned reference and surveillance samples, each (trials, Nt, Nr, L)."""
-        trials = _checks.count("trials", trials)
+        trials = signals.checked_trials(scenario, trials)
         one_per_transmitter = (trials, scenario.nt, 1, scenario.samples)
         sent = _waveform(self.waveform, one_per_transmitter, rng)
         reference, surveillance = signals.aligned(
@@ -132,7 +133,7 @@ class Channel:
 
     def _noise(self, kind: str | Draw, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
         if callable(kind):
-            return kind(shape, rng)
+            return _draws.own_noise(kind, shape, rng)
         noise = _draws.gaussian(shape, rng)
         if kind in _IMPULSIVE:
             noise = _draws.impulsive(noise, self.impulse_rate, self.impulse_db, self.shared_impulses, rng)
@@ -161,31 +162,20 @@ class Channel:
         clutter = per_tap * _draws.gaussian((trials, *links, self.clutter_taps), rng)
         return fft.fft(np.concatenate([leakage, clutter], axis=-1), scenario.samples)
 
+    def changed(self) -> dict[str, Any]:
+        """The fields that are not at their defaults."""
+        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return {field.name: value for field, value in values if value != field.default}
+
     def __repr__(self) -> str:
         changed = (
-            f"{name}={getattr(value, '__name__', repr(value))}" for name, value in _changed(self).items()
+            f"{name}={getattr(value, '__name__', repr(value))}" for name, value in self.changed().items()
         )
         return f"Channel({', '.join(changed)})"
 
     def __str__(self) -> str:
-        """What differs from the paper's model, in a few words for a title."""
-        parts = []
-        if self.waveform != "paper":
-            parts.append(_waveform_in_words(self.waveform))
-        if self.reference_noise not in (None, self.noise):
-            parts.append(f"{_name(self.noise)} noise ({_name(self.reference_noise)} in the references)")
-        elif self.noise != "white":
-            parts.append(f"{_name(self.noise)} noise")
-        for part in ("leakage", "clutter", "interference", "station"):
-            level_db = getattr(self, f"{part}_db")
-            if level_db is not None:
-                level = f"up to {np.max(level_db):.3g}" if np.ndim(level_db) else f"{level_db:g}"
-                parts.append(f"{'second station' if part == 'station' else part} at {level} dB")
-        if self.between_cells:
-            parts.append("target between cells")
-        details = {name: value for name, value in _changed(self).items() if name in _NEEDS}
-        parts += [f"{name} = {_name(value)}" for name, value in details.items()]
-        return ", ".join(parts) or "the paper's model"
+        """What differs from the paper's model, as a title has it."""
+        return case_words({"source": sources.text(self)})
 
 
 def _waveform(kind: Any, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
@@ -208,24 +198,6 @@ def _echo_between_cells(scenario: Scenario, sent: NDArray, rng: np.random.Genera
     delays, bins = rng.uniform(-0.5, 0.5, (2, trials, scenario.nt, scenario.nr))
     echo = signals.delay_doppler(sent, delays, bins / scenario.samples)
     return alpha[..., None] * signals.fading(scenario, trials, rng) * echo
-
-
-def _name(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:g}"
-    return getattr(value, "__name__", "own" if callable(value) else str(value))
-
-
-def _waveform_in_words(waveform: Any) -> str:
-    return (
-        f"waveform from {_name(waveform)}" if callable(waveform) else f"{_WAVEFORM_WORDS[waveform]} waveform"
-    )
-
-
-def _changed(channel: Channel) -> dict[str, Any]:
-    """The fields that are not at their defaults."""
-    values = ((field, getattr(channel, field.name)) for field in dataclasses.fields(channel))
-    return {field.name: value for field, value in values if value != field.default}
 
 
 # The rest of this module checks the fields of a new channel.
@@ -280,7 +252,7 @@ def _checked_table(name: str, rows: Any) -> tuple[tuple[float, ...], ...]:
 
 def _refuse_idle_fields(channel: Channel) -> None:
     """A field that was set, and would change nothing, is a mistake."""
-    for name in _changed(channel):
+    for name in channel.changed():
         needs = _NEEDS.get(name)
         if isinstance(needs, str):
             if getattr(channel, needs) is None:

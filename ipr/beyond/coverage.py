@@ -12,13 +12,13 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special, stats
+from scipy import spatial, special, stats
 
 from ipr import _checks, exact
 from ipr.beyond import design
 from ipr.beyond.budget import Budget
-from ipr.beyond.horizon import heights_m, horizon_m
-from ipr.notebook import geodesy
+from ipr.beyond.horizon import heights_m
+from ipr.files import geodesy
 from ipr.scenario import Scenario, Vector
 
 MAX_CELLS_PER_SIDE = 2000
@@ -29,6 +29,10 @@ _NEGLIGIBLE = 1e-12  # of the probability that the series for a fading target le
 _GROWTH = 1.1  # of a map's width, at each step of the search for one that holds the covered area
 _ROOM = 1.2  # a map is this much wider than that, to show how Pd falls off
 _CELLS_WHILE_SEARCHING = 40  # per side
+_FEWEST_CELLS = 200  # in a covered area; with fewer, counting them may miss it by several percent
+_PROBE_RADII_M = np.geomspace(1, 2e7, 1200)  # in steps of 1.4%, out to half-way round the Earth
+_PROBE_BEARINGS = 72
+_LEAST_SHARE = 1e-3  # of the covered area; a site with less around it need not be on the map
 _NARROWEST_M = 100.0  # where that search starts if the sites stand on one spot
 
 
@@ -68,15 +72,17 @@ class Grid:
         """Of the cells where `chosen` is true."""
         return np.count_nonzero(chosen) * (self.width_m / self.cells / 1e3) ** 2
 
+    def lifted(self, east_north: NDArray) -> NDArray:
+        """Points of the plane at this grid's height: (..., 2) -> (..., D)."""
+        if self.origin_deg is not None:
+            return geodesy.at_height(self.origin_deg, east_north, self.centre[2])
+        heights = np.broadcast_to(self.centre[2:], (*east_north.shape[:-1], len(self.centre) - 2))
+        return np.concatenate([east_north, heights], axis=-1)
+
     @cached_property
     def _positions(self) -> NDArray:
         offsets = self.width_m * ((np.arange(self.cells) + 0.5) / self.cells - 0.5)
-        positions = np.tile(np.array(self.centre, dtype=float), (self.cells, self.cells, 1))
-        positions[..., 0] += offsets
-        positions[..., 1] += offsets[:, None]
-        if self.origin_deg is None:
-            return positions
-        return geodesy.at_height(self.origin_deg, positions[..., :2], self.centre[2])
+        return self.lifted(np.stack(np.meshgrid(offsets, offsets), axis=-1) + self.centre[:2])
 
 
 @dataclass(frozen=True)
@@ -110,13 +116,18 @@ class Coverage:
         )
 
     def pd(self, positions: ArrayLike) -> NDArray:
-        """What `ipr.predicted_pd` gives for a target at each position, in metres: (..., D) -> (...)."""
+        """What `ipr.predicted_pd` gives for a target at each position, in metres: (..., D) -> (...).
+
+        It is NaN where the formula is `out_of_range`.
+        """
         if self.fades:
-            return self._at(positions, lambda snr: _fading_pd(self._echoes(snr), self.pfa))
-        return design.steady_pd(self._energy(positions), self.mnr.size, self.pfa)
+            found = self._at(positions, lambda snr: _fading_pd(self._echoes(snr), self.pfa))
+        else:
+            found = design.steady_pd(self._energy(positions), self.mnr.size, self.pfa)
+        return np.where(self.out_of_range(positions), np.nan, found)
 
     def out_of_range(self, positions: ArrayLike) -> NDArray:
-        """Whether `ipr.predicted_pd` would warn, at each position, that it may be optimistic: (..., D) -> (...)."""
+        """Whether `ipr.predicted_pd` would refuse each position, since it may be optimistic: (..., D) -> (...)."""
         dnr = self.budget.dnr()
 
         def shortfall_db(snr: NDArray) -> NDArray:
@@ -137,16 +148,13 @@ class Coverage:
         """The area within a grid where Pd is at least `pd`."""
         if grid.origin_deg != self.budget.origin_deg:
             grid = dataclasses.replace(grid, origin_deg=self.budget.origin_deg)
-        pd = self._checked_pd(pd)
-        if self.fades:
-            return grid.area_km2(self.pd(grid.positions()) >= pd)
-        # A steady target's Pd rises with its energy alone, so invert the formula once, and spare it in every cell.
-        links = self.mnr.size
-        needed = special.chndtrinc(2 * exact.cfar_threshold(self.pfa, links), 2 * links, 1 - pd) / 2
-        return grid.area_km2(self._energy(grid.positions()) >= needed)
+        covered = self._is_covered(grid.positions(), pd)
+        if np.count_nonzero(covered) >= _FEWEST_CELLS:
+            return grid.area_km2(covered)
+        return float(self._areas_round_sites_km2(pd, grid).sum())
 
     def grid(self, pd: float, height_m: float | None = None, cells: int = 200) -> Grid:
-        """A grid that holds the sites and all the area where Pd is at least `pd`, with room to spare.
+        """A grid that holds the area where Pd is at least `pd` and the sites near it, with room to spare.
 
         `height_m` is the target's, and is needed just when the sites have three coordinates.
         """
@@ -156,13 +164,20 @@ class Coverage:
             raise ValueError(
                 "Give height_m if the sites have three coordinates, and leave it out if they have two."
             )
+        whole = Grid(
+            (0.0, 0.0, *[height_m or 0.0] * (sites.shape[1] - 2)),
+            4 * _PROBE_RADII_M[-1],
+            2,
+            self.budget.origin_deg,
+        )
+        sites = _near_the_area(sites, self._areas_round_sites_km2(pd, whole))
         least, most = sites[:, :2].min(axis=0), sites[:, :2].max(axis=0)
         centre = ((least + most) / 2).tolist() + ([] if height_m is None else [height_m])
 
         # Outside the sites' bounding box Pd only falls outwards, so nothing is covered beyond an uncovered edge.
         width_m = _GROWTH * max(*(most - least), _NARROWEST_M)
         trial = Grid(tuple(centre), width_m, _CELLS_WHILE_SEARCHING, self.budget.origin_deg)
-        while reaches_edge(self.pd(trial.positions()) >= pd):
+        while reaches_edge(self._is_covered(trial.positions(), pd)):
             trial = trial.resized(_GROWTH * trial.width_m, trial.cells)
         return trial.resized(_ROOM * trial.width_m, cells)
 
@@ -171,7 +186,9 @@ class Coverage:
         if not self.budget.has_horizon:
             return places
         transmitters = self.budget.transmitters
-        reach = horizon_m(heights_m(transmitters, self.budget.origin_deg)) + horizon_m(places.centre[2])
+        reach = self.budget.horizon_m(transmitters) + geodesy.horizon_m(
+            places.centre[2] - self.budget.ground_m
+        )
         from_centre = np.abs(transmitters[:, :2] - places.centre[:2]).max(axis=1)
         inner_cells = max(places.cells - 2, 1)
         cell_m = 2 * float(np.max(from_centre + reach)) / inner_cells
@@ -200,6 +217,40 @@ class Coverage:
         )
         return dataclasses.replace(self, budget=budget, mnr=self.mnr[links])
 
+    def _is_covered(self, positions: NDArray, pd: float) -> NDArray:
+        """Whether `pd` is reached at each position, by a formula that holds there."""
+        pd = self._checked_pd(pd)
+        if self.fades:
+            return self.pd(positions) >= pd
+        # A steady target's Pd rises with its energy alone, so invert the formula once, and spare it in every cell.
+        links = self.mnr.size
+        needed = special.chndtrinc(2 * exact.cfar_threshold(self.pfa, links), 2 * links, 1 - pd) / 2
+        covered = self._energy(positions) >= needed
+        if covered.any():
+            covered[covered] = ~self.out_of_range(positions[covered])
+        return covered
+
+    def _areas_round_sites_km2(self, pd: float, within: Grid) -> NDArray:
+        """The covered area that is nearest to each site, on rings round it. Those resolve a patch of any size."""
+        sites = np.vstack([self.budget.transmitters, self.budget.receivers])[:, :2]
+        bearings = 2 * np.pi * np.arange(_PROBE_BEARINGS) / _PROBE_BEARINGS
+        radii, bearings = (each.ravel() for each in np.meshgrid(_PROBE_RADII_M, bearings))
+        offsets = radii[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
+        patches_km2 = (
+            (radii / 1e3) ** 2 * np.log(_PROBE_RADII_M[1] / _PROBE_RADII_M[0]) * 2 * np.pi / _PROBE_BEARINGS
+        )
+
+        areas, nearest = np.zeros(len(sites)), spatial.KDTree(sites)
+        for index, site in enumerate(sites):
+            probes = site + offsets
+            counts = (np.abs(probes - within.centre[:2]) <= within.width_m / 2).all(axis=1)
+            if within.origin_deg is not None:
+                counts &= np.linalg.norm(probes, axis=1) < geodesy.FARTHEST_M
+            counts[counts] = nearest.query(probes[counts])[1] == index
+            if counts.any():
+                areas[index] = patches_km2[counts] @ self._is_covered(within.lifted(probes[counts]), pd)
+        return areas
+
     def _echoes(self, snr: NDArray) -> NDArray:
         """Each link's integrated SNR along the waveform estimate: (cells, Nt, Nr) -> (cells, links)."""
         gain = self.samples * design.waveform_share(self.budget.dnr())
@@ -227,6 +278,14 @@ class Coverage:
         if _checks.probability("pd", pd) <= self.pfa:
             raise ValueError(f"pd must be above pfa = {self.pfa:g}, not {pd:g}.")
         return pd
+
+
+def _near_the_area(sites: NDArray, areas_km2: NDArray) -> NDArray:
+    """The sites that have a share of the covered area, and those that are no further from them than they are apart."""
+    core = sites[areas_km2 >= _LEAST_SHARE * areas_km2.sum()]
+    reach_m = max(np.ptp(core[:, :2], axis=0).max(), 2e3 * np.sqrt(areas_km2.sum()))
+    distances = np.linalg.norm(sites[:, None, :2] - core[:, :2], axis=-1).min(axis=1)
+    return sites[distances <= reach_m]
 
 
 def reaches_edge(chosen: NDArray) -> bool:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ipr.beyond.coverage import Grid
 from ipr.beyond.horizon import knows_heights
+from ipr.plots.diagrams import name_sites
 from ipr.plots.frame import finish, panels
 from ipr.scenario import Scenario
 
@@ -18,11 +19,6 @@ from ipr.scenario import Scenario
 _NETWORK = {"color": "black", "linestyle": "-"}
 _OTHER = {"color": "#D55E00", "linestyle": "--"}
 _MARK: dict[str, Any] = {"color": "black", "markerfacecolor": "#F0E442"}
-_SITE_NAME: dict[str, Any] = {
-    "fontsize": 8,
-    "path_effects": [patheffects.withStroke(linewidth=2.5, foreground="white")],
-    "parse_math": False,
-}
 _DARKEST = 0.6  # of a colour map, so that lines and hatching show on it
 _MARGIN_CELLS = 3  # between a contour and the frame
 _SIZE_INCHES = (8.2, 5.2)
@@ -52,7 +48,7 @@ def pd_map(
         axes.contourf(*_km(grid), out_of_range, levels=[0.5, 1.5], colors="none", hatches=["//"])
         axes.fill([], [], facecolor="none", edgecolor="black", hatch="//", label="formula out of its range")
     axes.plot(*checked[:, :2].T / 1e3, "o", markersize=5, label="checked by simulation", **_MARK)
-    return finish(figure, title, _with_horizon(note, scenario))
+    return name_sites(finish(figure, title, _with_horizon(note, scenario)), scenario)
 
 
 def siting_map(
@@ -75,11 +71,11 @@ def siting_map(
     figure, axes = _map(scenario, candidates, added_km2, label, "Greens", (None, None))
     _contour(axes, grid, before, level, f"Pd = {level:g}, now", _NETWORK)
     _contour(axes, grid, after, level, f"Pd = {level:g}, with the best site", _OTHER)
-    _widen_to(axes, grid, np.maximum(before, after) >= level)
+    _widen_to(axes, grid, np.fmax(before, after) >= level)
     if added_km2.max() > 0:
         best = candidates.positions()[np.unravel_index(added_km2.argmax(), added_km2.shape)]
         axes.plot(*best[:2] / 1e3, "*", markersize=14, label="best site", **_MARK)
-    return finish(figure, title, _with_horizon(note, scenario))
+    return name_sites(finish(figure, title, _with_horizon(note, scenario)), scenario)
 
 
 def _map(
@@ -94,14 +90,12 @@ def _map(
     image = axes.imshow(values, origin="lower", extent=(left, right, bottom, top), cmap=pale, clim=span)
     figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
 
-    for kind, marker, sites, names in (
-        ("transmitter", "^", scenario.transmitters, scenario.transmitter_names),
-        ("receiver", "s", scenario.receivers, scenario.receiver_names),
+    for kind, marker, sites in (
+        ("transmitter", "^", scenario.transmitters),
+        ("receiver", "s", scenario.receivers),
     ):
         places = np.array(sites)[:, :2] / 1e3
         axes.plot(*places.T, marker, color="black", markerfacecolor="white", label=kind, zorder=3)
-        for name, place in zip(names, places, strict=True):
-            axes.annotate(name, place, xytext=(5, 4), textcoords="offset points", **_SITE_NAME)
     axes.set(xlabel="x (km)", ylabel="y (km)", xlim=(left, right), ylim=(bottom, top))
     if scenario.origin_deg is not None:
         latitude, longitude = scenario.origin_deg
@@ -129,6 +123,7 @@ def _with_horizon(note: str, scenario: Scenario) -> str:
 
 
 def _contour(axes: Axes, grid: Grid, pd: NDArray, level: float, label: str, style: dict) -> None:
+    pd = np.nan_to_num(pd)  # where the formula is out of its range, nothing counts as covered
     if pd.min() < level < pd.max():
         axes.contour(*_km(grid), pd, levels=[level], colors=style["color"], linestyles=style["linestyle"])
         axes.plot([], [], label=label, **style)  # a contour has no legend entry of its own

@@ -1,7 +1,6 @@
 """The design formula: an approximate Pd of `cfar`, in closed form. docs/beyond.md derives it."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,13 +8,16 @@ from scipy import optimize, stats
 
 from ipr import _checks
 from ipr.exact import cfar_threshold, log_exceedance
-from ipr.scenario import Scenario
+from ipr.scenario import LEVEL_RANGE_DB, MAX_LENGTH, Scenario
 
 MAX_SHORTFALL_DB = 1.0
-"""The design formula warns when what it leaves out may cost more SNR than this."""
+"""The design formula is refused when what it leaves out may cost more SNR than this."""
 
 _CERTAIN_MARGIN = 10  # an echo's amplitude this far over the threshold's is missed about once in e^100 trials
 _SEARCHED_LOG_ENERGY = 50  # the echoes' total energy is sought between e^-50 and e^50, about ±217 dB
+_SHORT_RECORD = (
+    128  # samples; below this, the echo's own share of a channel's energy can put the formula out of range
+)
 _INFLATION_LOSS = 0.75  # see `design_shortfall_db`
 _TINY = 1e-300  # keeps a divisor from being zero
 
@@ -25,37 +27,60 @@ def predicted_pd(scenario: Scenario, pfa: float, *, known_waveform: bool = False
 
     The noncentrality is 2L Σ_jk SNR_jk ρ_j / (1 + ρ_j), with ρ_j = Σ_k DNR_jk. A fading target gives a weighted
     sum of exponentials instead. The formula is optimistic for short records, weak references and multipath,
-    and warns when that may cost more than 1 dB. With `known_waveform` the factor ρ / (1 + ρ) is 1, and the
+    and is refused where that may cost more than 1 dB. With `known_waveform` the factor ρ / (1 + ρ) is 1, and the
     result is exact for a receiver that knows the waveform and the noise powers.
 
     >>> round(predicted_pd(Scenario.paper(dnr_db=0, snr_db=-25), pfa=1e-4), 2)
     0.55
     """
     pd = _pd(_echoes(scenario, known_waveform), pfa, scenario.fades)
-    _check_range(scenario, pfa, known_waveform)
+    if scenario.snr_db != LEVEL_RANGE_DB[0]:  # with no echo, as behind the horizon, Pd is Pfa in any case
+        _check_range(scenario, pfa, known_waveform)
     return pd
 
 
 def required_snr_db(scenario: Scenario, pfa: float, pd: float, *, known_waveform: bool = False) -> float:
-    """The average SNR, in dB, at which `predicted_pd` is `pd`. It warns where that formula does.
+    """The average SNR, in dB, at which `predicted_pd` is `pd`. It is refused where that formula is.
 
     >>> round(required_snr_db(Scenario.paper(dnr_db=0), pfa=1e-4, pd=0.9), 1)
     -23.2
     """
-    snr_db = 10 * math.log10(_required_gain(scenario.replace(snr_db=0), pfa, pd, known_waveform))
+    snr_db = formula_snr_db(scenario, pfa, pd, known_waveform)
     _check_range(scenario, pfa, known_waveform)
     return snr_db
 
 
+def formula_snr_db(scenario: Scenario, pfa: float, pd: float, known_waveform: bool = False) -> float:
+    """What the formula gives for `required_snr_db`, in its range or not. It serves to map the formula's error."""
+    return 10 * math.log10(_required_gain(scenario.replace(snr_db=0), pfa, pd, known_waveform))
+
+
 def required_samples(scenario: Scenario, pfa: float, pd: float, *, known_waveform: bool = False) -> int:
-    """The smallest L at which `predicted_pd` reaches `pd`, at the scenario's SNR. It warns where that does.
+    """The smallest L at which `predicted_pd` reaches `pd`, at the scenario's SNR.
+
+    A strong echo may need fewer samples than the formula holds for. The result is then the shortest record that
+    makes up for what the formula leaves out.
 
     >>> required_samples(Scenario.paper(dnr_db=0, snr_db=-30), pfa=1e-4, pd=0.9) // 1000
     4
     """
-    samples = math.ceil(scenario.samples * _required_gain(scenario, pfa, pd, known_waveform))
+    by_formula = scenario.samples * _required_gain(scenario, pfa, pd, known_waveform)
+    samples = max(math.ceil(by_formula), 3 * scenario.nr + 2)  # the least L of a scenario
+    if samples > MAX_LENGTH:
+        raise ValueError(
+            f"This echo needs L = {samples:.2g}, over the limit of {MAX_LENGTH:.0e}. Raise snr_db."
+        )
+    for longer in range(samples, _SHORT_RECORD):
+        surplus_db = 10 * math.log10(longer / by_formula)
+        if known_waveform or _shortfall_db(scenario, pfa, longer) <= max(surplus_db, MAX_SHORTFALL_DB):
+            return longer
     _check_range(scenario, pfa, known_waveform, samples)
     return samples
+
+
+def is_in_range(scenario: Scenario, pfa: float) -> bool:
+    """Whether `predicted_pd` and `required_snr_db` take a scenario."""
+    return _shortfall_db(scenario, pfa, scenario.samples) <= MAX_SHORTFALL_DB
 
 
 def waveform_share(dnr: NDArray) -> NDArray:
@@ -136,16 +161,17 @@ def _required_gain(scenario: Scenario, pfa: float, pd: float, known_waveform: bo
     return math.exp(log_energy) / echoes.sum()
 
 
-def _check_range(scenario: Scenario, pfa: float, known_waveform: bool, samples: int | None = None) -> None:
-    """Warn when the losses that the design formula leaves out may matter."""
-    if known_waveform:
-        return
-    length = samples or scenario.samples
+def _shortfall_db(scenario: Scenario, pfa: float, samples: int) -> float:
     snr = scenario.replace(snr_db=0).snr()
-    if design_shortfall_db(scenario.dnr(), snr, scenario.mnr(), length, pfa) > MAX_SHORTFALL_DB:
-        warnings.warn(
+    return float(design_shortfall_db(scenario.dnr(), snr, scenario.mnr(), samples, pfa))
+
+
+def _check_range(scenario: Scenario, pfa: float, known_waveform: bool, samples: int | None = None) -> None:
+    """Refuse a scenario in which the losses that the design formula leaves out may matter."""
+    length = samples or scenario.samples
+    if not known_waveform and _shortfall_db(scenario, pfa, length) > MAX_SHORTFALL_DB:
+        raise ValueError(
             f"The design formula is out of its range at DNR = {scenario.dnr_db:g} dB and L = {length:,}: it may be "
             f"optimistic by more than {MAX_SHORTFALL_DB:g} dB. The references are too weak or too short to show "
-            "the waveform, or hold strong multipath. Simulate instead, with ipr.compare or ipr.probabilities.",
-            stacklevel=3,
+            "the waveform, or hold strong multipath. Simulate instead, with ipr.compare or ipr.probabilities."
         )

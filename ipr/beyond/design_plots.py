@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ipr import report
-from ipr.engine import records
 from ipr.plots.frame import finish, panels
 from ipr.plots.style import AXIS_LABELS
 from ipr.report.wording import wanted_pd
@@ -26,7 +25,6 @@ def error_map(table: pd.DataFrame, title: str | None = None) -> Figure:
     margins = table.pivot(index="samples", columns="dnr_db", values="margin")
 
     figure, (axes,) = panels()
-    records.note_drawn(figure, table)
     shades = errors.clip(0, _DEEPEST_SHADE_DB)
     axes.imshow(shades, cmap="Oranges", vmin=0, vmax=_END_OF_COLOUR_MAP_DB, origin="lower", aspect="auto")
     for (row, column), error in np.ndenumerate(errors):

@@ -1,43 +1,44 @@
-"""The radio horizon over a smooth Earth.
-
-The standard atmosphere bends a ray as if it were straight and the Earth's radius were 4/3 of the true one
-(Schelleng, Burrows and Ferrell, 1933). Two points then see each other if they are no further apart than
-the sum of their distances to the horizon.
-"""
+"""The heights above the ground that decide the radio horizon over a smooth Earth."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipr.notebook import geodesy
+from ipr import _checks
+from ipr.files import geodesy
 from ipr.scenario import Scenario, Vector
 
-_EFFECTIVE_RADIUS_M = 4 / 3 * geodesy.EARTH_RADIUS_M
-
-
-def horizon_m(height_m: ArrayLike) -> NDArray:
-    """The distance to the radio horizon from `height_m`, both in metres. A negative height counts as 0.
-
-    >>> print(round(horizon_m(100) / 1e3, 1))
-    41.2
-    """
-    height = np.maximum(np.asarray(height_m, dtype=float), 0)
-    return np.sqrt(height * (2 * _EFFECTIVE_RADIUS_M + height))
+_TALLEST_MAST_M = 650  # the tallest ever built was 646 m high
+_LOWEST_ANTENNA_M = -10  # a site that is no further below the ground is taken to be on it
 
 
 def knows_heights(scenario: Scenario) -> bool:
     """Whether the positions of a scenario give heights, and so whether a link budget heeds the horizon.
 
-    Latitude, longitude and height always do. A plain third coordinate does if it can be a height above the ground:
-    every transmitter has z > 0, and no receiver has z < 0.
+    Latitude, longitude and height always do. A plain third coordinate does, unless it is 0 at every site.
 
     >>> knows_heights(Scenario.paper())
     False
     """
-    if scenario.origin_deg is not None:
-        return True
-    if len(scenario.target) == 2:
-        return False
-    return all(z > 0 for *_, z in scenario.transmitters) and all(z >= 0 for *_, z in scenario.receivers)
+    sites = np.array([*scenario.transmitters, *scenario.receivers])
+    return scenario.origin_deg is not None or bool(sites[:, 2:].any())
+
+
+def ground_height_m(scenario: Scenario, given: float | None) -> float:
+    """The height of the ground, which is 0 by default. If no antenna can stand on that ground, it must be given."""
+    if given is not None:
+        if not knows_heights(scenario):
+            raise ValueError(
+                "ground_m needs sites with heights. Give them a third coordinate, or leave it out."
+            )
+        return _checks.number("ground_m", given)
+    if knows_heights(scenario):
+        lowest = heights_m([*scenario.transmitters, *scenario.receivers], scenario.origin_deg).min()
+        if not _LOWEST_ANTENNA_M <= lowest <= _TALLEST_MAST_M:
+            raise ValueError(
+                f"The lowest site has a height of {lowest:,.0f} m, so the ground is probably not at 0, and the radio "
+                "horizon depends on it. Give the height of the ground as ground_m. For sites in the air, that is 0."
+            )
+    return 0.0
 
 
 def heights_m(positions: ArrayLike, origin_deg: Vector | None) -> NDArray:

@@ -16,8 +16,7 @@ from ipr.beyond._frames import cell_of, frames_of, require_same_cell
 from ipr.beyond.channel import Channel
 from ipr.beyond.subband import SubbandCfar
 from ipr.detectors import cfar_chain
-from ipr.engine import records, simulate
-from ipr.engine.registry import Detector
+from ipr.engine import columns, simulate
 from ipr.gram import Gram
 from ipr.scenario import LEVEL_RANGE_DB, Scenario
 
@@ -117,20 +116,15 @@ def blind_zone(
             with np.errstate(divide="ignore"):
                 loss_db, low, high = -10 * np.log10(np.maximum([kept, kept + margin, kept - margin], 0))
             cell = {"detector": "subband_cfar", "delay_samples": delay, "doppler_bins": shift}
-            rows.append({**cell, "loss_db": loss_db, "ci_low": low, "ci_high": high, "trials": len(chain)})
-    first = _link(scenario, delays[0], bins[0])
-    detectors: dict[str, Detector] = {"cfar_chain": cfar_chain, "subband_cfar": SubbandCfar(first, bands)}
-    table = pd.DataFrame(rows)
-    return records.attach(
-        table, "blind_zone", [first], detectors, source=Channel(), trials=int(trials), seed=seed
-    )
+            result = {"loss_db": loss_db, "ci_low": low, "ci_high": high, "trials": len(chain)}
+            rows.append(cell | result | columns.of_scenario(link) | {"source": "paper", "seed": seed})
+    return pd.DataFrame(rows)
 
 
 def blind_zone_map(table: pd.DataFrame, scenario: Scenario, title: str) -> Figure:
     """A `blind_zone` as a map, with the cell of each link of `scenario` marked on it."""
     loss_db = table.pivot_table("loss_db", "doppler_bins", "delay_samples")
     figure, (axes,) = plots.panels(figsize=(7.5, 4.2))
-    records.note_drawn(figure, table)
     shown = loss_db.clip(_LOSS_STEPS_DB[0], 2 * _LOSS_STEPS_DB[-1])  # a total loss is infinite
     filled = axes.contourf(
         loss_db.columns, loss_db.index, shown, _LOSS_STEPS_DB, colors=_greys(), extend="max"

@@ -24,9 +24,10 @@ from scipy import stats
 
 from ipr import _checks, engine
 from ipr.beyond import subsets
-from ipr.engine import _kernel, _parallel, identity, records, threshold_tables, wishart
-from ipr.engine._edit_checks import edits_of, warn_of_edits
+from ipr.engine import _kernel, _parallel, columns, identity, threshold_tables, wishart
+from ipr.engine.edits import edits_of, warn_of_edits
 from ipr.engine.registry import Detector, Detectors, resolve, takes_samples
+from ipr.engine.sweep import Setting
 from ipr.intervals import binomial_interval
 from ipr.scenario import Scenario
 
@@ -75,22 +76,17 @@ class TailEstimate:
         return {estimate: fields.pop("estimate"), "trials": fields.pop("evaluations"), **fields}
 
     def table(self, estimate: str, **labels: Any) -> pd.DataFrame:
-        """The `labels` and the `row` as a table of one row, which carries the record of the call behind it.
-
-        A table of thresholds also gets the columns that say what they were made for, as from `ipr.thresholds`.
-        Join several with `ipr.records.concat`.
+        """The `labels`, the `row` and the setting, as a table of one row like those of `ipr.thresholds`.
 
         >>> found = tail_threshold(Scenario.paper(), "cfar", 1e-3, evaluations=5e4)
-        >>> (call,) = records.of(found.table("threshold", detector="cfar"))
-        >>> call["function"], call["pfa"]
-        ('tail_threshold', [0.001])
+        >>> found.table("threshold")[["detector", "pfa", "samples"]].values.tolist()
+        [['cfar', 0.001, 1024]]
         """
-        origin = getattr(self, "_origin", None)
-        if origin is None:
-            return pd.DataFrame([labels | self.row(estimate)])
-        made_for = {column: value for column, value in origin.made_for.items() if column not in labels}
-        table = pd.DataFrame([labels | self.row(estimate) | made_for])
-        return records.derived(table, origin.recorded)
+        row = labels | self.row(estimate)
+        setting = {
+            column: value for column, value in vars(self).get("_setting", {}).items() if column not in row
+        }
+        return pd.DataFrame([row | setting])
 
 
 def tail_probability(
@@ -133,10 +129,8 @@ def tail_probability(
         # No draw got this far. The probability of passing any lower level is still an upper bound.
         bound = min(tail.probability(level).high for level in [*tail.levels, threshold])
         found = _Estimate(math.nan, low=0.0, high=bound, relative_error=math.inf)
-    record = _record(
-        "tail_probability", scenario, chosen, seed, evaluations, threshold=threshold, floor=floor
-    )
-    return _reported(found, tail.evaluations, _Origin(record, {}))
+    (definition,) = columns.definitions(chosen, scenario).values()
+    return _reported(found, tail.evaluations, _setting(scenario, chosen, seed, definition))
 
 
 def tail_threshold(
@@ -157,7 +151,7 @@ def tail_threshold(
     25
     """
     pfa = _checks.probability("pfa", pfa)
-    no_target = engine.check_scenario(scenario).replace(snr_db=None)
+    no_target = engine.check_scenario(scenario).without_target()
     chosen = _one_detector(detector, no_target)
     tail = _measure(no_target, chosen, math.inf, pfa, seed, evaluations, workers, executor)
     threshold = tail.threshold(pfa)
@@ -168,11 +162,9 @@ def tail_threshold(
         low = tail.threshold(passing.high)
         high = tail.threshold(passing.low)
         found = _Estimate(threshold, low, high, passing.relative_error)
-    record = _record("tail_threshold", no_target, chosen, seed, evaluations, pfa=[pfa])
     ((name, function),) = chosen.items()
-    made_for = threshold_tables.made_for(no_target, function)
-    threshold_tables.remember(pd.DataFrame([{"detector": name, **made_for}]), chosen)
-    return _reported(found, tail.evaluations, _Origin(record, made_for))
+    definition = threshold_tables.definition(name, function, no_target)
+    return _reported(found, tail.evaluations, {"pfa": pfa} | _setting(no_target, chosen, seed, definition))
 
 
 class _Estimate(NamedTuple):
@@ -182,27 +174,12 @@ class _Estimate(NamedTuple):
     relative_error: float
 
 
-class _Origin(NamedTuple):
-    """What a table of one result says of how it was made."""
-
-    recorded: pd.DataFrame
-    """An empty table, with the record of the call."""
-    made_for: dict[str, Any]
+def _setting(scenario: Scenario, chosen: dict[str, Detector], seed: int, definition: str) -> columns.Row:
+    (row,) = columns.of_points([Setting(scenario)])
+    return {"detector": next(iter(chosen))} | row | {"seed": int(seed), "definition": definition}
 
 
-def _record(
-    function: str,
-    scenario: Scenario,
-    chosen: dict[str, Detector],
-    seed: int,
-    evaluations: float,
-    **arguments: Any,
-) -> pd.DataFrame:
-    arguments |= {"seed": int(seed), "evaluations": int(evaluations)}
-    return records.attach(pd.DataFrame(), function, [scenario], chosen, **arguments)
-
-
-def _reported(found: _Estimate, evaluations: int, origin: _Origin) -> TailEstimate:
+def _reported(found: _Estimate, evaluations: int, setting: columns.Row) -> TailEstimate:
     """The result for the user, who is warned if it has not converged."""
     converged = found.relative_error <= MAX_RELATIVE_ERROR
     if not converged:
@@ -216,7 +193,7 @@ def _reported(found: _Estimate, evaluations: int, origin: _Origin) -> TailEstima
         warnings.warn(f"The estimate has not converged: {problem}.", ConvergenceWarning, stacklevel=3)
     result = TailEstimate(found.estimate, found.low, found.high, found.relative_error, evaluations, converged)
     # This is not a field, which would become a column wherever it is tabulated.
-    object.__setattr__(result, "_origin", origin)
+    object.__setattr__(result, "_setting", setting)
     return result
 
 
@@ -293,7 +270,7 @@ def _measure(
     bytes_to_draw = wishart.bytes_to_draw(scenario)
     names = _kernel.names_of(chosen.values())
     warn_of_edits(chosen, names)
-    identity.warn_if_outdated(chosen, scenario)
+    identity.refuse_outdated(chosen, scenario)
     problem = subsets.Problem(
         scenario, chosen, _checks.count("seed", seed, 0), edits_of(chosen, names), names
     )

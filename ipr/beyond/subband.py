@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.signal.windows import tukey
 
 from ipr import _checks
 from ipr.beyond._frames import frames_of, require_same_cell
 from ipr.engine._kernel.bands import project
-from ipr.engine.block import check_scenario
+from ipr.engine.sweep import check_scenario
 from ipr.gram import Gram
 from ipr.scenario import Scenario
 
@@ -24,7 +25,7 @@ class SubbandCfar:
 
     For each link, the other channels are the references and the earlier receivers' surveillance channels. The
     template t is the waveform as estimated from those, moved to the tested cell. In each band of m bins, Z has p
-    columns: the other channels, and a constant, which takes up the jump where a record's ends meet. ρ is the
+    columns: the other channels, and a constant, which takes up what the taper leaves of a record's ends. ρ is the
     partial coherence of t and the link's channel x, given Z. With t⊥ and x⊥ what Z leaves of them,
 
         g = (ρ / |ρ|) √(−(m − p − 1) ln(1 − |ρ|²)),    a = √(m − p) ‖t⊥‖ / ‖x⊥‖,
@@ -42,6 +43,10 @@ class SubbandCfar:
     bands
         How many bands the L bins are split into, as evenly as possible. Each needs at least 2 Nr + 2 bins.
         More bands follow a faster change of the spectra, and cost more SNR.
+    taper
+        The share of the record that a Tukey window brings down to zero (Harris, Proc. IEEE 66, 1978). A real record
+        is cut from a longer signal, and the jump where its ends meet would spread strong leakage over every band.
+        A taper makes neighbouring bins slightly dependent, so the law is exact for 0, and measured otherwise.
 
     Examples
     --------
@@ -54,12 +59,14 @@ class SubbandCfar:
 
     scenario: Scenario
     bands: int = 32
+    taper: float = 0.05
     __name__ = "subband_cfar"
     has_cfar_law = True
 
     def __post_init__(self) -> None:
         check_scenario(self.scenario)
         object.__setattr__(self, "bands", _checks.count("bands", self.bands))
+        _checks.number("taper", self.taper, 0, 1)
         length, nr = self.scenario.samples, self.scenario.nr
         # The last receiver has p = 2 Nr, and a coherence needs two dimensions beyond those.
         fewest_bins = 2 * nr + 2
@@ -83,7 +90,9 @@ class SubbandCfar:
         channels = fft.fft(
             np.concatenate([reference, surveillance], axis=-2, dtype=complex), overwrite_x=True
         )
-        channels[..., nr:, :] = frames.to_direct(channels[..., nr:, :])
+        window = tukey(length, self.taper)
+        channels[..., :nr, :] = frames.tapered(channels[..., :nr, :], window)
+        channels[..., nr:, :] = frames.to_direct(channels[..., nr:, :], window)
         templates = frames.to_direct(_waveform_estimates(channels))
 
         # From the lowest frequency to the highest, so that no band spans the jump between them.

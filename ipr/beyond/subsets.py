@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipr.engine import _kernel, wishart
-from ipr.engine._edit_checks import require_edits
 from ipr.engine.block import Stream
+from ipr.engine.edits import require_edits
 from ipr.engine.evaluator import Evaluator
 from ipr.engine.registry import Detector
 from ipr.scenario import Scenario

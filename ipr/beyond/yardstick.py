@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from ipr import plots, report
 from ipr.beyond import limit
-from ipr.engine import records
+from ipr.engine import columns
+from ipr.engine.sweep import Setting
 from ipr.plots.figures import case_panels
 from ipr.ranking import cases
-from ipr.ranking.comparison import SWEEPABLE, at_point
 from ipr.report.wording import wanted_pd
-from ipr.scenario import Scenario
+from ipr.scenario import FIELDS, Scenario
 
 _NOTE_WIDTH = 90  # characters of footnote that fit under one panel
 
@@ -25,8 +25,8 @@ def with_best(ranking: pd.DataFrame, among: Iterable[str], name: str) -> pd.Data
     parts = []
     for case in cases.split(ranking, None):
         best = case.rows[case.rows["detector"].isin(among)].nsmallest(1, "snr_db")
-        parts += [case.rows, best.assign(detector=name)]
-    return records.concat(parts)
+        parts += [case.rows, best.assign(detector=name, definition=name)]
+    return pd.concat(parts, ignore_index=True)
 
 
 def from_limit(
@@ -38,16 +38,22 @@ def from_limit(
     The limit gets as many trials as the table's Pd points. They are other trials, so the errors of a
     detector and of the limit add as squares.
     """
-    swept = [column for column in ranking if column in SWEEPABLE and column != "links"]
+    swept = [
+        column for column in ranking if column in (*FIELDS, "nt", "nr") and column not in ("links", "snr_db")
+    ]
     parts = []
     for case in cases.split(ranking, None):
-        if others := [str(column) for column in case.settings if column not in swept]:
+        row = cases.first_values(case.rows, list(case.rows))
+        point = Setting(scenario).replace(**{column: row[column] for column in swept}).scenario
+        own = columns.of_scenario(point) | {"source": "paper"}
+        if others := [
+            name for name in ("links", "network", "cell", "source") if row.get(name, own[name]) != own[name]
+        ]:
             raise ValueError(
-                f"The rows of ranking differ in {', '.join(others)}. Pass those of one scenario."
+                f"The rows of ranking differ from scenario in {', '.join(others)}. Pass its own rows."
             )
-        point = at_point(scenario, cases.first_values(case.rows, swept))
         parts.append(_from_one_limit(case.rows, point, pfa, pd_wanted, seed))
-    return records.concat(parts)
+    return pd.concat(parts, ignore_index=True)
 
 
 def _from_one_limit(
@@ -61,6 +67,7 @@ def _from_one_limit(
 
     itself = ranking.head(1).assign(
         detector="limit",
+        definition="limit",
         snr_db=found.estimate,
         ci_low=found.ci_low,
         ci_high=found.ci_high,
@@ -69,10 +76,7 @@ def _from_one_limit(
         behind_high=0.0,
         trials=trials,
     )
-    records.attach(
-        itself, "snr_limit", [scenario], {}, pfa=[pfa], pd_wanted=pd_wanted, limit_trials=trials, seed=seed
-    )
-    return records.concat([itself, detectors])
+    return pd.concat([itself, detectors], ignore_index=True)
 
 
 def gap_figure(
@@ -80,7 +84,7 @@ def gap_figure(
 ) -> Figure:
     """`behind_db` against `dnr_db` for the detectors `shown`, in a panel for each case, such as each link model.
 
-    Rows "limit" are drawn as a line at 0 dB. By default, the labels come from the table and its record.
+    Rows "limit" are drawn as a line at 0 dB. By default, the labels come from the table.
     """
     has_limit = (table["detector"] == "limit").any()
     drawn = table[table["detector"].isin(list(shown))]

@@ -1,6 +1,7 @@
 """The Monte Carlo engine. docs/engine.md explains its method. In the order of a call:
 
-simulation, tails   keep every statistic, or only the largest
+sweep, sources      read a scenario, a source and a sweep as a list of settings
+simulation, tails   keep every statistic, or only the largest; `counts` keeps how many pass a level
 block               cuts the trials into blocks, each with its own random numbers
 _parallel           runs the blocks on threads or on a cluster
 sampled             makes a block's trials from samples, for a source or a detector that needs them
@@ -14,8 +15,9 @@ And around it:
 
 registry            finds detectors by name, and calls them
 identity            recognises a user's function by its values
-threshold_tables    finds the function behind a threshold; `matching` finds the scenario
-records             notes what made a table; `descriptions` and `code_on_file` say it in words
+edits               follows an edit of a built-in formula
+columns             writes a setting into a table, and compares two settings
+threshold_tables    finds the function behind a threshold, and the points that it fits
 """
 
 import lazy_loader

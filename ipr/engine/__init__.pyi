@@ -6,10 +6,10 @@ from .block import Block as Block
 from .block import Source as Source
 from .block import Stream as Stream
 from .block import blocks as blocks
-from .block import check_scenario as check_scenario
 from .evaluator import values_of as values_of
 from .registry import PAPER_DETECTORS as PAPER_DETECTORS
 from .registry import resolve as resolve
 from .registry import with_aligned as with_aligned
 from .simulation import MAX_VALUES as MAX_VALUES
 from .simulation import simulate as simulate
+from .sweep import check_scenario as check_scenario

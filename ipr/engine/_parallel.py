@@ -197,7 +197,8 @@ def _progress(total: int) -> Any:
     """A bar that appears after a second: in a notebook and in a terminal, but not in a log."""
     mode = os.environ.get("IPR_PROGRESS", "auto")
     options = {"total": total, "unit": " trials", "unit_scale": True, "delay": 1, "leave": False}
-    if mode == "auto" and "ipykernel" in sys.modules:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    if mode == "auto" and hasattr(shell, "kernel"):
         return _NotebookBar(ncols=_BAR_COLUMNS, **options)
     disable = {"text": False, "off": True}.get(mode)  # None leaves it to whether the output is a terminal
     return tqdm.tqdm(disable=disable, **options)

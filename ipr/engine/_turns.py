@@ -23,6 +23,7 @@ class Turns:
         self.is_copy = bool(name)
         self.name = name or uuid.uuid4().hex
         self.lock = threading.RLock()
+        self.notes: dict = {}
 
     def __reduce__(self) -> tuple:
         return _copy_of, (self.name,)
@@ -45,6 +46,12 @@ def lock_for(function: Callable) -> AbstractContextManager:
     """What to hold while calling a function, and until its result has been copied. Our own need nothing."""
     turns = _present.get()
     return turns.lock if turns and holds_users_code(function) else nullcontext()
+
+
+def notes() -> dict:
+    """What the blocks of the present simulation have left for each other, in this process."""
+    turns = _present.get()
+    return turns.notes if turns else {}
 
 
 def is_copy() -> bool:

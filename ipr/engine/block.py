@@ -14,14 +14,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ipr import _checks, signals
+from ipr import _checks
 from ipr.engine import _bases, _kernel, _parallel, purity, sampled, wishart
-from ipr.engine._edit_checks import edits_of, require_edits, warn_of_edits
+from ipr.engine.edits import edits_of, require_edits, warn_of_edits
 from ipr.engine.evaluator import Evaluator, working_bytes
 from ipr.engine.registry import Detector, evaluate, evaluate_samples, holds_users_code, is_ours, takes_samples
 from ipr.engine.sampled import Source as Source
+from ipr.engine.sweep import Setting
 from ipr.gram import Gram
-from ipr.scenario import Scenario
+from ipr.scenario import FIELDS, Scenario
 
 BLOCK = 2**15
 """Trials in a block of Gram draws. Part of what a seed means."""
@@ -123,35 +124,36 @@ class Block:
 
 
 def blocks(
-    scenarios: Sequence[Scenario],
+    settings: Sequence[Setting],
     detectors: Mapping[str, Detector],
     trials: int,
     seed: int,
     stream: Stream,
-    source: Source | None = None,
 ) -> Iterator[Block]:
-    """The blocks that make up `trials` trials at each of the `scenarios`, which are the points of a sweep."""
+    """The blocks that make up `trials` trials at each of the `settings`, which are the points of a sweep."""
     seed = _checks.count("seed", seed, 0)
-    source = source_for(detectors, source)
-    for scenario in scenarios:  # refuse what is too large before any work is done
+    settings = [Setting(scenario, source_for(detectors, source)) for scenario, source in settings]
+    for scenario, source in settings:  # refuse what is too large before any work is done
         check_detectors(detectors, scenario)
         if source is None:
             wishart.bytes_to_draw(scenario)
         else:
-            sampled.check(source, scenario)
+            sampled.check_size(scenario)
 
     names = _kernel.names_of(detectors.values())
     edits = edits_of(detectors, names)
-    if source is None:
+    if any(setting.source is None for setting in settings):
         warn_of_edits(detectors, names)
 
-    repeating = [_repeats_itself(scenarios[0], name, detector) for name, detector in detectors.items()]
-    in_order = holds_users_code(source) or not all(repeating)  # a source may keep its place in a recording
-
-    is_slow = source is not None or None in names or "glrt" in names
-    most_points = 1 if is_slow else _points_per_block(scenarios[0].nr)
-    for points in _runs_of_alike(scenarios, most_points):
-        group = tuple(scenarios[points])
+    first = settings[0].scenario
+    repeating = [_repeats_itself(first, name, detector) for name, detector in detectors.items()]
+    is_slow = None in names or "glrt" in names
+    for points in _runs_of_alike(settings, is_slow):
+        group = tuple(setting.scenario for setting in settings[points])
+        source = settings[points.start].source
+        in_order = holds_users_code(source) or not all(
+            repeating
+        )  # a source may keep its place in a recording
         size = sampled.block_size(group[0]) if source else BLOCK
         mixings = None if source else wishart.mixings_of(group)
         for index, start in enumerate(range(0, trials, size)):
@@ -175,7 +177,7 @@ def blocks(
 def source_for(detectors: Mapping[str, Detector], source: Source | None) -> Source | None:
     """What makes the trials. If any detector reads the samples, they are all drawn as samples."""
     if source is None and any(map(takes_samples, detectors.values())):
-        return signals.aligned
+        return sampled.paper_model
     return source
 
 
@@ -184,13 +186,6 @@ def check_detectors(detectors: Mapping[str, Detector], scenario: Scenario) -> No
     for detector in detectors.values():
         if is_ours(detector) and hasattr(detector, "check_scenario"):
             detector.check_scenario(scenario)
-
-
-def check_scenario(scenario: object) -> Scenario:
-    """Return the argument, if it is a `Scenario`."""
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario must come from ipr.Scenario or ipr.load_scenario, not be {scenario!r}.")
-    return scenario
 
 
 def _repeats_itself(scenario: Scenario, name: str, detector: Detector) -> bool:
@@ -235,11 +230,16 @@ def _points_per_block(nr: int) -> int:
     return int(np.clip(fitting, 1, _MOST_POINTS))
 
 
-def _runs_of_alike(scenarios: Sequence[Scenario], longest: int) -> Iterator[slice]:
-    """Cut a sweep into runs of neighbouring points that differ only in their levels in dB."""
+def _runs_of_alike(settings: Sequence[Setting], is_slow: bool) -> Iterator[slice]:
+    """Cut a sweep into runs of neighbouring points that differ only in their levels in dB, and fit one block."""
     start = 0
-    for _, alike in itertools.groupby(scenarios, key=_without_levels):
-        end = start + len(list(alike))
+    for _, group in itertools.groupby(
+        settings, key=lambda each: (_without_levels(each.scenario), id(each.source))
+    ):
+        alike = list(group)
+        scenario, source = alike[0]
+        longest = 1 if is_slow or source else _points_per_block(scenario.nr)
+        end = start + len(alike)
         for first in range(start, end, longest):
             yield slice(first, min(first + longest, end))
         start = end
@@ -248,4 +248,4 @@ def _runs_of_alike(scenarios: Sequence[Scenario], longest: int) -> Iterator[slic
 def _without_levels(scenario: Scenario) -> dict[str, object]:
     """What two points must have in common to share their draws. Fading and multipath add rows to a draw."""
     levels = {"dnr_db": 0, "snr_db": scenario.fades, "mnr_db": scenario.mnr_db is None, "imbalance_db": 0}
-    return vars(scenario) | levels
+    return {name: getattr(scenario, name) for name in FIELDS} | levels

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ipr.detectors import GLRT_MOST_ROUNDING, GLRT_ROUNDING
 from ipr.engine import _kernel, _turns, purity, wishart
 from ipr.engine._kernel import mirror
 from ipr.engine.registry import Detector, evaluate
@@ -46,6 +47,8 @@ class Evaluator:
         self.means = means
         self.detectors = detectors
         names = names or _kernel.names_of(detectors.values())
+        if any(map(_strains_glrt, scenarios)):
+            names = [None if name == "glrt" else name for name in names]
         self.is_compiled = np.array([name is not None for name in names])
         compiled = [
             (name, function) for name, function in zip(names, detectors.values(), strict=True) if name
@@ -177,6 +180,12 @@ def working_bytes(scenario: Scenario) -> int:
     trial = wishart.trial_bytes(scenario)
     kernel = _KERNEL_COPIES * _kernel.WIDTH * trial
     return kernel + _NUMPY_COPIES * max(_CHUNK_BYTES, trial)
+
+
+def _strains_glrt(scenario: Scenario) -> bool:
+    """Whether `glrt` may need its form for a known waveform, of which the kernel has no copy."""
+    strongest_dnr = scenario.nt * scenario.nr * 10 ** (scenario.dnr_db / 10)  # if one link has it all
+    return GLRT_ROUNDING * scenario.samples * (scenario.nr + strongest_dnr) > GLRT_MOST_ROUNDING
 
 
 def _warn_of_phase(name: str) -> None:

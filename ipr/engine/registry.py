@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ipr import _checks
 from ipr import detectors as formulas
 from ipr.engine import purity
+from ipr.files import functions
 from ipr.gram import Gram
 
 Detector: TypeAlias = Callable[..., NDArray]
@@ -45,13 +45,18 @@ BUILT_IN: Mapping[str, Detector] = {
 
 
 def resolve(detectors: Detectors, nt: int, nr: int) -> dict[str, Detector]:
-    """Names, functions or a mapping of the two, as {name: function}. None is the paper's five."""
+    """Names, functions, places such as "my_file.py:mine", or a mapping of those, as {name: function}.
+
+    None is the paper's five.
+    """
     detectors = PAPER_DETECTORS if detectors is None else detectors
     if isinstance(detectors, str) or not isinstance(detectors, Iterable):
         detectors = [detectors]
     chosen: dict[str, Detector] = {}
     for item in detectors:
         given = detectors[str(item)] if isinstance(detectors, Mapping) else item
+        if functions.is_place(given):
+            given = functions.load(str(given), "detector")
         if callable(given):
             name, function = getattr(given, "__name__", "detector"), given
         else:
@@ -122,7 +127,10 @@ def evaluate(gram: Gram, name: str, detector: Detector) -> NDArray:
 
 def evaluate_samples(reference: ArrayLike, surveillance: ArrayLike, name: str, detector: Detector) -> NDArray:
     """The same for a detector of the samples. It cannot change them, since other detectors read them too."""
-    y, x = (np.broadcast_to(channels, np.shape(channels)) for channels in (reference, surveillance))
+    # Integers would overflow, and single precision would lose a weak echo.
+    y, x = (
+        np.broadcast_to(np.asarray(each, dtype=complex), np.shape(each)) for each in (reference, surveillance)
+    )
     return _checked_values(name, _call(name, detector, y, x), y.shape[:-3])
 
 
@@ -160,8 +168,8 @@ def statistics(
     reference, surveillance
         Complex samples, each (..., Nt, Nr, L), in any unit. `ipr.align` aligns them on a cell.
     detectors
-        Names, your own functions, or {name: function}. None is the paper's five. You are warned of a function
-        whose value for one recording depends on the others in the batch.
+        Names, your own functions, or {name: function}. None is the paper's five. A function is refused
+        if its value for one recording depends on the others in the batch.
 
     Examples
     --------
@@ -182,7 +190,7 @@ def statistics(
             values = found[name].ravel()
             of_trials = partial(_of_trials, np.asarray(reference), np.asarray(surveillance), name, detector)
             if fault := purity.fault(name, values, purity.Schedule().due(name, values), of_trials):
-                warnings.warn(fault, stacklevel=2)
+                raise ValueError(fault)
     return found
 
 

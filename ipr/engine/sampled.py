@@ -1,6 +1,5 @@
 """Trials from samples, which cost O(L) each. They serve a user's source, or a detector that reads the samples."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TypeAlias
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ipr import detectors as formulas
 from ipr import signals
 from ipr.engine import _turns, evaluator, purity
-from ipr.engine._kernel import CompiledGram, mirror, robust
+from ipr.engine._kernel import CompiledGram, complex_noise, mirror, robust
 from ipr.engine.registry import Detector, evaluate, evaluate_samples, holds_users_code, is_ours, takes_samples
 from ipr.gram import Gram
 from ipr.scenario import Scenario
@@ -28,13 +27,24 @@ _BATCH_SAMPLES = 2**17
 _BATCHES = 12  # in a block, which then takes about a tenth of a second
 
 _ROUNDING = 1e-5  # of the largest sample: a hundred times that of single precision
+_TRIALS_IN_DIGEST = 8
 _SOURCE_COPIES = 10  # how many arrays of the size asked for a source may need
 
 
-def check(source: object, scenario: Scenario) -> None:
-    """Refuse a source that is not a function, or a scenario that is too large to simulate on samples."""
-    if not callable(source):
-        raise ValueError(f"source must be a function of (scenario, trials, rng), not {source!r}.")
+def paper_model(scenario: Scenario, trials: int, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+    """`signals.aligned`, with the kernel's random numbers, which take a fifth of the time."""
+    return signals.aligned(scenario, trials, rng, waveform=random_phases, noise=complex_noise)
+
+
+def random_phases(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
+    """The paper's waveform: unit modulus and independent uniform phases, which are those of Gaussian samples."""
+    samples = complex_noise(shape, rng)
+    samples *= 1 / np.abs(samples)
+    return samples
+
+
+def check_size(scenario: Scenario) -> None:
+    """Refuse a scenario that is too large to simulate on samples."""
     if _samples(scenario) > MAX_SAMPLES:
         raise ValueError(
             f"On samples, Nt × Nr × L must be at most {MAX_SAMPLES:,}, not {_samples(scenario):,}. Lower L, or "
@@ -67,7 +77,8 @@ def values(
     batch = batch_size(scenario)
     for start in range(0, trials, batch):
         tally.draw(min(batch, trials - start), rng)
-    _warn_if_unused(rng, seed)
+    if holds_users_code(source):
+        _refuse_repeats(source, tally)
     return tally.values()
 
 
@@ -142,6 +153,10 @@ class Tally:
             raise ValueError(fault)
         return values
 
+    def digests(self) -> list[int]:
+        """A number for each batch, which stands for its first trials. One alone may recur by chance in a recording."""
+        return [hash(gram.matrix[:_TRIALS_IN_DIGEST].tobytes()) for gram in self._grams]
+
     def values(self) -> NDArray:
         """The statistics of all the batches: (detectors, trials)."""
         matrix = np.concatenate([gram.matrix for gram in self._grams])
@@ -197,15 +212,16 @@ def _require_repeatable(source: Source, scenario: Scenario) -> None:
         )
 
 
-def _warn_if_unused(rng: np.random.Generator, seed: np.random.SeedSequence) -> None:
-    """Warn if the source neither drew from its generator nor spawned others from it."""
-    still_at_its_start = rng.random() == np.random.default_rng(seed).random()
-    if still_at_its_start and not seed.n_children_spawned:
-        warnings.warn(
-            "The source drew nothing from rng. Its trials then ignore the seed and may repeat, which makes every "
-            "interval too narrow. Take all its random numbers from rng.",
-            stacklevel=1,
-        )
+def _refuse_repeats(source: Source, tally: Tally) -> None:
+    """Noise makes every trial differ, so a source that gives the same batch again has a seed of its own."""
+    seen = _turns.notes().setdefault((id(source), tally.scenario), set())
+    for digest in tally.digests():
+        if digest in seen:
+            raise ValueError(
+                "The source gave the same trials twice, so they are fewer than they seem, and every interval would be "
+                "too narrow. Take all its random numbers from rng. If it reads a recording, give it a longer one."
+            )
+        seen.add(digest)
 
 
 def _samples(scenario: Scenario) -> int:

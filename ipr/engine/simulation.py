@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipr import _checks
-from ipr.engine import _parallel, identity
-from ipr.engine.block import Source, Stream, blocks, check_scenario
+from ipr.engine import _parallel, identity, sources
+from ipr.engine.block import Source, Stream, blocks
 from ipr.engine.registry import Detectors, resolve
+from ipr.engine.sweep import Setting, check_scenario
 from ipr.scenario import Scenario
 
 MAX_VALUES = 500_000_000
@@ -25,7 +26,7 @@ def simulate(
     detectors: Detectors = None,
     *,
     executor: Executor | None = None,
-    source: Source | None = None,
+    source: Source | str | None = None,
 ) -> dict[str, NDArray]:
     """Each detector's statistic in independent trials of the scenario: {name: array (trials,)}.
 
@@ -48,6 +49,7 @@ def simulate(
     source
         Your own model in place of the paper's: a function of (scenario, trials, rng) that returns aligned
         (reference, surveillance) samples, each (trials, Nt, Nr, L). See `ipr.signals.aligned`.
+        An `ipr.Channel` is one, and so is text that names its fields, such as "ofdm" or "fm,leakage_db=10".
 
     Examples
     --------
@@ -63,11 +65,9 @@ def simulate(
             "or use ipr.thresholds or ipr.probabilities, which do not keep every value."
         )
 
-    identity.warn_if_outdated(chosen, scenario)
-    tasks = (
-        block.task(block.values)
-        for block in blocks([scenario], chosen, trials, seed, Stream.SIMULATE, source)
-    )
+    identity.refuse_outdated(chosen, scenario)
+    setting = Setting(scenario, sources.named(source))
+    tasks = (block.task(block.values) for block in blocks([setting], chosen, trials, seed, Stream.SIMULATE))
     values = np.empty((len(chosen), trials))
     start = 0
     for block_values in _parallel.run(tasks, trials, workers, executor):

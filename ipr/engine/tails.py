@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from ipr import _checks
 from ipr.detectors import Weighted
 from ipr.engine import _kernel, _parallel, wishart
-from ipr.engine.block import Block, Source, Stream, blocks
+from ipr.engine.block import Block, Stream, blocks
 from ipr.engine.registry import BUILT_IN, Detector
+from ipr.engine.sweep import Setting
 from ipr.scenario import Scenario
 
 GROUPS = 256
@@ -41,69 +42,78 @@ class Tail(NamedTuple):
         return self.trials % GROUPS
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     """All that decides a built-in detector's values at one point."""
 
     model: Hashable
     trials: int
     seed: int
 
+    @classmethod
+    def of(cls, scenario: Scenario, trials: int, seed: int) -> "Run":
+        """The model is a digest of what the kernel is given, so that an edited one is never answered from memory."""
+        wishart.bytes_to_draw(scenario)  # refuses a scenario that is too large
+        means = wishart.draw_means([scenario], 1, np.random.default_rng(0))
+        numbers = hash((means.tobytes(), wishart.channel_gains(scenario).tobytes()))
+        return cls(
+            (means.shape, numbers, scenario.samples, scenario.fades), trials, _checks.count("seed", seed, 0)
+        )
 
-_remembered: dict[tuple[_Run, str], Tail] = {}
+
+_remembered: dict[tuple[Run, str], Tail] = {}
 
 
 def largest(
-    points: Sequence[Scenario],
+    points: Sequence[Setting],
     detectors: Mapping[str, Detector],
     keep: int,
     trials: int,
     seed: int,
     workers: int | None = None,
     executor: Executor | None = None,
-    source: Source | None = None,
 ) -> list[dict[str, Tail]]:
     """At each point, at least the `keep` largest of each detector's values."""
     seed = _checks.count("seed", seed, 0)
-    simulate = partial(
-        _simulate, keep=keep, trials=trials, seed=seed, workers=workers, executor=executor, source=source
-    )
-    names = _lasting_names(detectors)
-    # Someone who says where the trials should run wants them to run, if only to time them.
-    is_default_run = source is None and _parallel.is_local(workers, executor)
-    if names is None or not is_default_run or keep > _LONGEST_REMEMBERED:
+    simulate = partial(_simulate, keep=keep, trials=trials, seed=seed, workers=workers, executor=executor)
+    names = lasting_names(points, detectors, workers, executor)
+    if names is None or keep > _LONGEST_REMEMBERED:
         return simulate(points, detectors)
 
-    runs = [_Run(_model(point), trials, seed) for point in points]
+    runs = [Run.of(point.scenario, trials, seed) for point in points]
     built_in = {names[label]: function for label, function in detectors.items()}
     tails = _recall_or_simulate(dict(zip(runs, points, strict=True)), built_in, keep, simulate)
     return [{label: tails[run, name] for label, name in names.items()} for run in runs]
 
 
-def _lasting_names(detectors: Mapping[str, Detector]) -> dict[str, str] | None:
-    """The kernel's name for each detector, or None unless all those names say fully what the detectors compute."""
-    names = {}
-    for label, function in detectors.items():
-        name = _kernel.name_of(function)
-        if name is None or isinstance(function, Weighted):
-            return None
-        names[label] = name
-    return names
+def remembered(run: Run) -> dict[str, Tail]:
+    """The tails of a run, for the detectors that the kernel computes together."""
+    return {name: tail for name in _kernel.FROM_S0_AND_S1 if (tail := _remembered.get((run, name)))}
 
 
-def _model(scenario: Scenario) -> Hashable:
-    """A digest of the numbers that the kernel is given, so that an edited model is never answered from memory."""
-    wishart.bytes_to_draw(scenario)  # refuses a scenario that is too large
-    means = wishart.draw_means([scenario], 1, np.random.default_rng(0))
-    gains = wishart.channel_gains(scenario)
-    return means.shape, hash((means.tobytes(), gains.tobytes())), scenario.samples
+def lasting_names(
+    points: Sequence[Setting],
+    detectors: Mapping[str, Detector],
+    workers: int | None,
+    executor: Executor | None,
+) -> dict[str, str] | None:
+    """The kernel's name for each detector, or None unless the results can be remembered by those names."""
+    # Someone who says where the trials should run wants them to run, if only to time them.
+    if any(point.source for point in points) or not _parallel.is_local(workers, executor):
+        return None
+    names = {
+        label: _kernel.name_of(each) or ""
+        for label, each in detectors.items()
+        if not isinstance(each, Weighted)
+    }
+    return names if len(names) == len(detectors) and all(names.values()) else None
 
 
 def _recall_or_simulate(
-    points: Mapping[_Run, Scenario],
+    points: Mapping[Run, Setting],
     detectors: Mapping[str, Detector],
     keep: int,
-    simulate: Callable[[Sequence[Scenario], Mapping[str, Detector]], list[dict[str, Tail]]],
-) -> dict[tuple[_Run, str], Tail]:
+    simulate: Callable[[Sequence[Setting], Mapping[str, Detector]], list[dict[str, Tail]]],
+) -> dict[tuple[Run, str], Tail]:
     """The tail for each run and each built-in detector. Only those that are not remembered are simulated."""
     tails = {}
     missing_points, missing_detectors = {}, {}
@@ -118,7 +128,7 @@ def _recall_or_simulate(
     if not missing_points:
         return tails
 
-    simulated = simulate(list(missing_points.values()), missing_detectors | _by_products(missing_detectors))
+    simulated = simulate(list(missing_points.values()), missing_detectors | by_products(missing_detectors))
     for run, found in zip(missing_points, simulated, strict=True):
         for name, tail in found.items():
             tails[run, name] = tail
@@ -126,7 +136,7 @@ def _recall_or_simulate(
     return tails
 
 
-def _by_products(detectors: Mapping[str, Detector]) -> dict[str, Detector]:
+def by_products(detectors: Mapping[str, Detector]) -> dict[str, Detector]:
     """The detectors that the kernel computes anyway, along with these. A later call may well ask for them."""
     needs_s1 = any(name in _kernel.FROM_S0_AND_S1 and name != "rao" for name in detectors)
     if not needs_s1:
@@ -136,7 +146,7 @@ def _by_products(detectors: Mapping[str, Detector]) -> dict[str, Detector]:
     }
 
 
-def _remember(tails: Mapping[tuple[_Run, str], Tail]) -> None:
+def _remember(tails: Mapping[tuple[Run, str], Tail]) -> None:
     held = list(_remembered.values())  # a copy, since another thread may be adding to it
     if sum(len(tail.values) for tail in held) > _MOST_REMEMBERED:
         _remembered.clear()
@@ -144,7 +154,7 @@ def _remember(tails: Mapping[tuple[_Run, str], Tail]) -> None:
 
 
 def _simulate(
-    points: Sequence[Scenario],
+    points: Sequence[Setting],
     detectors: Mapping[str, Detector],
     *,
     keep: int,
@@ -152,7 +162,6 @@ def _simulate(
     seed: int,
     workers: int | None,
     executor: Executor | None,
-    source: Source | None,
 ) -> list[dict[str, Tail]]:
     """Run the trials, and gather each point's tails as the blocks come in."""
     gathered = [{name: _Largest(keep) for name in detectors} for _ in points]
@@ -162,7 +171,7 @@ def _simulate(
         floors = [[tail.floor for tail in point.values()] for point in gathered[block.points]]
         return block.task(partial(_above_floors, block, floors))
 
-    tasks = map(task_for, blocks(points, detectors, trials, seed, Stream.THRESHOLDS, source))
+    tasks = map(task_for, blocks(points, detectors, trials, seed, Stream.THRESHOLDS))
     for where, found in _parallel.run(tasks, trials * len(points), workers, executor):
         for point, parts in zip(gathered[where], found, strict=True):
             for tail, part in zip(point.values(), parts, strict=True):

@@ -1,7 +1,9 @@
-"""Tables of thresholds: what each row was made for, and the detector that it belongs to."""
+"""Tables of thresholds: the detector that each row belongs to, and the points that it fits."""
 
-import dataclasses
+import itertools
+import math
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,14 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ipr import _checks
-from ipr.detectors import Weighted
-from ipr.engine import Source, _kernel, identity, records
+from ipr.engine import Source, _kernel, columns, identity
 from ipr.engine._kernel import mirror
-from ipr.engine.edits import released_name
+from ipr.engine.columns import Row
 from ipr.engine.registry import BUILT_IN, Detector, Detectors, resolve
+from ipr.engine.sweep import Setting
 from ipr.scenario import Scenario
 
-_SIZES = {"samples": "L", "nt": "Nt", "nr": "Nr"}
+_FORMULAS = (*_kernel.NAMES, "robust")
 _LEAST_SHARE_ABOVE = 0.9
 """Ties are reported once they take a tenth of the false alarms. Rounding alone ties one or two values."""
 
@@ -26,20 +28,26 @@ _OWN: dict[tuple[str, str], Detector] = {}
 """The functions behind the thresholds that this process has made, by name and fingerprint, the latest last."""
 
 
-def made_for(
-    scenario: Scenario, detector: Detector, run: identity.Run | None = None, ranks: Sequence[int] = ()
-) -> dict[str, Any]:
-    """The last columns of a row of thresholds. `run` and `ranks` are as for `identity.of_detector`."""
-    sizes = {size: getattr(scenario, size) for size in _SIZES}
-    return sizes | {"definition": records.definition(detector, scenario, run, ranks)}
+def definition(
+    name: str,
+    detector: Detector,
+    scenario: Scenario,
+    run: identity.Run | None = None,
+    ranks: Sequence[int] = (),
+) -> str:
+    """The column `definition` of a new threshold. `run` and `ranks` are as for `identity.of_detector`.
 
-
-def remember(table: pd.DataFrame, detectors: Mapping[str, Detector]) -> None:
-    """Keep the user's functions behind a new table, so that the table alone is enough to run them again."""
-    for name, definition in _definitions(table):
-        if definition not in _kernel.NAMES:
-            _OWN.pop((name, definition), None)  # so that the latest is the last
-            _OWN[name, definition] = detectors[name]
+    A user's function is remembered, so that the table alone is enough to run it again.
+    """
+    if built_in := identity.built_in_name(detector, scenario):
+        return built_in
+    fingerprint = identity.of_detector(
+        detector, scenario, None if mirror.is_as_shipped(detector) else run, ranks
+    )
+    _OWN.pop((name, fingerprint), None)  # so that the latest is the last
+    _OWN[name, fingerprint] = detector
+    columns.described[fingerprint] = identity.code_of(detector)
+    return fingerprint
 
 
 def checked(given: pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:
@@ -52,7 +60,69 @@ def checked(given: pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:
     values = [_checks.number("Each of thresholds", value) for value in table["threshold"]]
     for end in ("ci_low", "ci_high"):
         table[end] = table[end].fillna(table["threshold"]) if end in table else values
+    if "mnr_db" in table:  # an older table, which has no `network`, left this empty for no multipath
+        is_older = table["network"].isna() if "network" in table else True
+        table["mnr_db"] = table["mnr_db"].astype(float).mask(is_older & table["mnr_db"].isna(), -math.inf)
     return table
+
+
+def used_at(points: Sequence[Setting]) -> list[Row]:
+    """What a threshold is compared with at each point. The scenario's own fields are there for older tables."""
+    bare = [point.without_target() for point in points]
+    return [vars(point.scenario) | row for point, row in zip(bare, columns.of_points(bare), strict=True)]
+
+
+def refuse_other_sizes(table: pd.DataFrame, points: Sequence[Setting]) -> None:
+    """A statistic's scale changes with L, Nt and Nr, so a threshold means nothing at another size."""
+    sizes = {tuple(getattr(point.scenario, size) for size in columns.SIZES) for point in points}
+    for made_for in columns.stated_rows(table):
+        for point in (dict(zip(columns.SIZES, each, strict=True)) for each in sizes):
+            if other := columns.differences(made_for, point):
+                raise ValueError(
+                    f"The threshold of {made_for['detector']!r} was made for {_in_words(other, point)}. Run "
+                    "ipr.thresholds for this scenario. In a sweep of samples, nt or nr, pass matched=True."
+                )
+
+
+def matches(
+    table: pd.DataFrame, points: Sequence[Setting], swept: Sequence[str], remedy: str
+) -> list[list[int]]:
+    """For each point, the rows that were set for it: one for each detector and nominal Pfa, or else an error."""
+    rows = columns.stated_rows(table)
+    groups: dict[tuple, dict[tuple, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for index, row in enumerate(rows):
+        _refuse_unstated(row, swept, remedy)
+        groups[row["detector"], row.get("pfa")][columns.key(row)].append(index)
+
+    def match(name: str, by_key: Mapping[tuple, list[int]], point: Row) -> int:
+        for candidates in (by_key.get(columns.key(point), []), itertools.chain(*by_key.values())):
+            differing = {index: columns.differences(rows[index], point) for index in candidates}
+            fitting = [index for index, found in differing.items() if not found]
+            if len({rows[index]["threshold"] for index in fitting}) > 1:
+                raise ValueError(f"Several thresholds of {name!r} fit one point. Keep one of them.")
+            if fitting:
+                return fitting[0]
+        nearest = _in_words(min(differing.values(), key=len), point)
+        raise ValueError(
+            f"No threshold of {name!r} was set for this setting: the nearest has {nearest}. "
+            f"Run ipr.thresholds with the same scenario, source and sweep, or {remedy}."
+        )
+
+    return [[match(name, by_key, point) for (name, _), by_key in groups.items()] for point in used_at(points)]
+
+
+def _refuse_unstated(row: Row, swept: Sequence[str], remedy: str) -> None:
+    """A bare number, or an older table, cannot be matched to a sweep of something that it does not state."""
+    unstated = [name for name in swept if name not in (*row, "snr_db", "fluctuation")]
+    if unstated and "network" not in row and not columns.is_exact(row):
+        raise ValueError(
+            f"The threshold of {row['detector']!r} has no column {unstated[0]}, which is swept. "
+            f"Run ipr.thresholds with the same sweep, or {remedy}."
+        )
+
+
+def _in_words(made_for: Row, point: Row) -> str:
+    return ", ".join(f"{name} = {value} and not {point[name]}" for name, value in made_for.items())
 
 
 def spelled_as(name: str, detectors: Mapping[str, Detector]) -> str:
@@ -75,52 +145,26 @@ def functions(
     named = {name: name if function is None else function for name, function in named.items()}
     chosen = resolve(named, scenario.nt, scenario.nr)
     for name, definition in definitions:
-        if definition in _kernel.NAMES:
+        if definition in _FORMULAS:
             _check_formula(table, name, definition, chosen[name], scenario)
         else:
             _check_fingerprint(name, definition, chosen[name], source)
     return chosen
 
 
-def warn_of_ties(name: str, largest: NDArray, rank: int, pfa: float, stacklevel: int = 3) -> None:
-    """Warn when a threshold, the value of this rank among the `largest`, is tied with many above it.
+def ties(name: str, largest: NDArray, rank: int, pfa: float) -> str:
+    """What to say if a threshold, the value of this rank among the `largest`, is tied with many above it.
 
     A detection must exceed the threshold, so the tied trials do not count, and Pfa falls below nominal.
     """
     above = int(np.count_nonzero(largest > largest[rank - 1]))
-    if above < _LEAST_SHARE_ABOVE * (rank - 1):
-        warnings.warn(
-            f"The values of {name!r} tie at its threshold: only {above:,} trials exceed it, where Pfa = {pfa:g} asks "
-            f"for {rank - 1:,}. It will run below that Pfa, which puts it behind in any comparison. "
-            "Break the ties, for instance by adding a small multiple of a continuous statistic.",
-            stacklevel=stacklevel,
-        )
-
-
-def warn_of_other_sizes(table: pd.DataFrame, points: Sequence[Scenario]) -> None:
-    """Warn when thresholds are used at another L or network size than they were made for."""
-    for size, symbol in _SIZES.items():
-        made = {int(value) for value in table[size].dropna()} if size in table else set()
-        used = {getattr(point, size) for point in points}
-        if made and len(made | used) > 1:
-            warnings.warn(
-                f"The thresholds were made for {symbol} = {', '.join(map(str, sorted(made)))} and are used at "
-                f"{symbol} = {', '.join(map(str, sorted(used)))}. Where those differ, they do not give their "
-                "nominal Pfa. Run ipr.thresholds for this scenario.",
-                stacklevel=3,
-            )
-
-
-def set_at(table: pd.DataFrame) -> pd.DataFrame:
-    """The scenario's fields in which the rows differ, each as a column `threshold_<field>`."""
-    fields = [field.name for field in dataclasses.fields(Scenario) if field.name in table]
-    repeated = table.duplicated([column for column in ("detector", "pfa") if column in table], keep=False)
-
-    def varies(column: pd.Series) -> bool:
-        """A missing value counts only where it tells two rows of one detector apart, as None does from 3 dB."""
-        return column.dropna().map(repr).nunique() > 1 or column[repeated].map(repr).nunique() > 1
-
-    return table[[name for name in fields if varies(table[name])]].add_prefix("threshold_")
+    if above >= _LEAST_SHARE_ABOVE * (rank - 1):
+        return ""
+    return (
+        f"The values of {name!r} tie at its threshold: only {above:,} trials exceed it, where Pfa = {pfa:g} asks "
+        f"for {rank - 1:,}. It runs below that Pfa, so it cannot be compared with others at equal Pfa. "
+        "Break the ties, for instance by adding a small multiple of a continuous statistic."
+    )
 
 
 def _definitions(table: pd.DataFrame) -> list[tuple[str, str]]:
@@ -132,7 +176,7 @@ def _definitions(table: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def _function_behind(name: str, definition: str) -> Detector:
-    if definition in _kernel.NAMES:
+    if definition in _FORMULAS:
         return mirror.formula(definition)
     if (name, definition) in _OWN:
         return _OWN[name, definition]
@@ -159,15 +203,7 @@ def _check_fingerprint(name: str, definition: str, function: Detector, source: S
             "function that the threshold was made with. If in doubt, run ipr.thresholds again.",
             stacklevel=4,
         )
-    elif identity.has_fingerprint(function, definition, source):
-        return
-    elif was_used:
-        warnings.warn(
-            f"What {name!r} computes has changed since its threshold was made, so the threshold no longer gives "
-            "its nominal Pfa. Run ipr.thresholds again.",
-            stacklevel=4,
-        )
-    else:
+    elif not identity.has_fingerprint(function, definition, source):
         raise _another_function(name)
 
 
@@ -175,10 +211,10 @@ def _check_formula(
     table: pd.DataFrame, name: str, definition: str, function: Detector, scenario: Scenario
 ) -> None:
     """The threshold of a built-in formula serves any function that gives its values, at each DNR of the table."""
-    if not isinstance(function, Weighted) and released_name(function, scenario) == definition:
+    if identity.built_in_name(function, scenario) == definition:
         return
     formula = mirror.formula(definition)
-    if released_name(formula, scenario) != definition:
+    if identity.built_in_name(formula, scenario) != definition:
         raise _another_function(name)
     set_at = table.loc[table["detector"] == name].get("dnr_db", pd.Series()).dropna()
     for dnr_db in {scenario.dnr_db, *set_at}:

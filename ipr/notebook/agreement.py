@@ -7,7 +7,6 @@ has really changed, and the continuous integration uses it to check that the com
 import base64
 import io
 import json
-import math
 import re
 from collections.abc import Mapping
 from decimal import Decimal
@@ -34,10 +33,6 @@ _SHADES = 12
 
 _INPUTS = ("format", "parameters", "files")
 """The parts of a provenance record that are given and not computed, so that rounding cannot touch them."""
-
-_RELATIVE_IN_SCENARIO = 1e-12
-"""A scenario's numbers may be computed, as by `ipr.link_budget`, so their last bits depend on the processor.
-This is some thousands of times the rounding of one operation, and far less than any edit that a user would make."""
 
 _INCIDENTAL = ("versions", "run")
 """The parts of a record that do not make another result: the libraries' versions, and where a copy is kept."""
@@ -104,22 +99,9 @@ def _records_agree(stored: Any, fresh: Any) -> bool:
     if isinstance(fresh, dict):
         if any(stored.get(key) != fresh.get(key) for key in _INPUTS):
             return False
-        if not _scenarios_agree(stored.get("scenario"), fresh.get("scenario")):
-            return False
         stored = stored | dict.fromkeys(_INCIDENTAL)
         fresh = fresh | dict.fromkeys(_INCIDENTAL)
     return texts(_as_text(stored), _as_text(fresh))
-
-
-def _scenarios_agree(stored: Any, fresh: Any) -> bool:
-    """For two recorded scenarios, or the same part of each."""
-    if isinstance(stored, dict) and isinstance(fresh, dict):
-        return all(_scenarios_agree(stored.get(key), fresh.get(key)) for key in stored | fresh)
-    if isinstance(stored, list) and isinstance(fresh, list):
-        return len(stored) == len(fresh) and all(map(_scenarios_agree, stored, fresh))
-    if isinstance(stored, float) and isinstance(fresh, float):
-        return math.isclose(stored, fresh, rel_tol=_RELATIVE_IN_SCENARIO)
-    return stored == fresh
 
 
 def _as_text(record: Any) -> str:

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from ipr.engine import _cores
+from ipr.files.writing import atomic_write
 from ipr.notebook import jobs, kernels, results, runs
-from ipr.notebook.files import atomic_write
 from ipr.notebook.jobs import Job
 from ipr.notebook.kernels import Kernel
 
@@ -112,6 +112,8 @@ class Batch:
         # The progress bars of two kernels would overwrite each other.
         bars = "text" if sys.stderr.isatty() and kernel_count == 1 else "off"
         settings = {"IPR_OUT": str(self.folder), "IPR_PROGRESS": os.environ.get("IPR_PROGRESS", bars)}
+        if _cores.is_limited():  # the job's cores are shared among the kernels
+            settings["OMP_NUM_THREADS"] = str(_cores.available() // kernel_count)
         if scheduler:
             settings["IPR_SCHEDULER"] = scheduler
         if column:

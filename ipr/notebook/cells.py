@@ -1,25 +1,45 @@
-"""The cells of the running notebook, whether a kernel runs them, `%run` does, or it was exported as a script."""
+"""A notebook's cells: from its .py or .ipynb file, or from the kernel that has run them."""
 
-import ast
-import json
 import re
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ipr.notebook.notebook_files import START_CALL, text_of
+from ipr.files.text import read_text
+from ipr.notebook import parameters
 
-_CELL_MARK = re.compile(r"(?m)^# ?%%|^# In\[[ \d]*\]:")
-"""Jupytext starts a cell with `# %%`, and nbconvert with `# In[1]:`."""
-PARAMETERS_TAG = re.compile(r'.*tags=\[.*"parameters"')
-"""Matches the parameters cell, among those that `of_script` gives."""
-_MAGIC = re.compile(r"(?m)^[%!].*")
+START_CALL = re.compile(r"(?m)^[^#\n]*\bstart\(")
+"""Finds a line that calls `notebook.start`."""
+
+_MAX_BYTES = 500_000_000  # with the pictures in its outputs
+_NBCONVERT_MARK = re.compile(r"(?m)^# In\[[ \d]*\]:")  # starts a cell where Jupytext has "# %%"
 _RESET = re.compile(r"run_line_magic\('reset', '-s?fs?'\)")
 
 
-def of_script(text: str) -> list[str]:
-    """The cells of a notebook's text form. Each starts with what follows its `# %%`, as a comment."""
-    return ["#" + cell for cell in _CELL_MARK.split(text)]
+def read(path: Path) -> Any:
+    """A notebook with exactly one cell tagged "parameters". The file itself is never changed.
+
+    Where no cell has the tag, it goes to the first that declares `name: str`, as `notebook.start` expects.
+    """
+    notebook = _parsed(path)
+    declaring = [
+        cell for cell in notebook.cells if cell.cell_type == "code" and parameters.declares_name(cell.source)
+    ]
+    candidates = tagged(notebook, "parameters") or declaring[:1]
+    if len(candidates) > 1:
+        raise ValueError(f"{path} has {len(candidates)} cells tagged 'parameters'. Join them into one.")
+    if not candidates or candidates[0] not in declaring:
+        raise ValueError(
+            f'{path} has no parameters cell. That is a cell of plain Python that declares `name: str = "..."` '
+            "and the other parameters, as in notebooks/start_here.py."
+        )
+    if not tagged(notebook, "parameters"):
+        candidates[0].metadata.setdefault("tags", []).append("parameters")
+    return notebook
+
+
+def tagged(notebook: Any, tag: str) -> list[Any]:
+    """The cells that have a tag."""
+    return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
 
 
 def in_kernel(namespace: dict[str, Any]) -> list[str]:
@@ -29,68 +49,49 @@ def in_kernel(namespace: dict[str, Any]) -> list[str]:
     return every[last_reset:]
 
 
-def of_running_file(namespace: dict[str, Any]) -> list[str]:
-    """The cells of the file that is calling `notebook.start`. There are none if a kernel's cell calls it.
-
-    They begin at the one that is tagged "parameters", if the file has tags.
-    """
+def of_script(namespace: dict[str, Any]) -> list[str]:
+    """The code of the file that is calling `notebook.start`, from its parameters cell on. A kernel's cell has none."""
     history = in_kernel(namespace)
-    called_from_a_cell = history and START_CALL.search(history[-1])
-    if called_from_a_cell or "__file__" not in namespace:
+    if "__file__" not in namespace or (history and START_CALL.search(history[-1])):
         return []
-    return _of_file(Path(namespace["__file__"]))
+    notebook = _parsed(Path(namespace["__file__"]))
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    first = min(map(code.index, tagged(notebook, "parameters")), default=0)
+    return [cell.source for cell in code[first:]]
 
 
-def before_start(namespace: dict[str, Any]) -> list[str]:
-    """The cells that have led up to the call of `notebook.start` that is now running."""
-    cells = of_running_file(namespace)
+def before_start(cells: list[str]) -> list[str]:
+    """A file's cells up to its call of `notebook.start`."""
     for place, cell in enumerate(cells):
         if call := START_CALL.search(cell):
             return [*cells[:place], cell[: call.start()]]
-    return cells or in_kernel(namespace)
+    return cells
 
 
 def is_loop_variable(name: str, cells: list[str]) -> bool:
-    """Whether the last of these cells to set a variable has it as the target of a `for` loop."""
-    return assignments(last_to_set(name, cells)).get(name, False)
+    """Whether the last line of these cells that sets a variable is a `for` statement."""
+    loops = re.findall(
+        rf"(?m)^\s*(?:(for\b[\w\s,()]*\b{name}\b[\w\s,()]*\bin\b)|{name}\b[^=\n(.]*=[^=])", "\n".join(cells)
+    )
+    return bool(loops and loops[-1])
 
 
-def last_to_set(name: str, cells: list[str]) -> str:
-    """The last of these cells that sets a variable, or "" if none does."""
-    return next((cell for cell in reversed(cells) if name in assignments(cell)), "")
+def _parsed(path: Path) -> Any:
+    suffix = path.suffix.lower()
+    if suffix not in (".py", ".ipynb"):
+        raise ValueError(f"{path} is not a notebook. Give a .py or .ipynb file, or a name from `ipr list`.")
+    text = read_text(path, "notebook", _MAX_BYTES)
 
+    import jupytext  # it takes a second to import, which a notebook in a kernel can do without
 
-def _of_file(path: Path) -> list[str]:
-    text = text_of(path)
-    if path.suffix.lower() == ".ipynb":
-        code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
-        sources = ["".join(cell["source"]) for cell in code]
-        is_tagged = ["parameters" in cell.get("metadata", {}).get("tags", []) for cell in code]
-    else:
-        marked = of_script(text)
-        # Without its mark, papermill's cell starts as it does in a kernel.
-        sources = [marked[0], *(cell.partition("\n")[2].lstrip() for cell in marked[1:])]
-        is_tagged = [bool(PARAMETERS_TAG.match(cell)) for cell in marked]
-    return sources[is_tagged.index(True) :] if any(is_tagged) else sources
-
-
-@cache
-def assignments(cell: str) -> dict[str, bool]:
-    """For each variable that a cell sets, whether its last assignment in the text is by a `for` loop."""
     try:
-        nodes = list(ast.walk(ast.parse(_MAGIC.sub("", cell))))
-    except (SyntaxError, ValueError):
-        return {}
-    targets = []
-    for node in nodes:
-        if isinstance(node, ast.Assign):
-            targets += [(target, False) for target in node.targets]
-        elif isinstance(node, ast.AnnAssign | ast.AugAssign | ast.For):
-            targets.append((node.target, isinstance(node, ast.For)))
-    targets.sort(key=lambda pair: pair[0].lineno)
-    return {
-        part.id: by_loop
-        for target, by_loop in targets
-        for part in ast.walk(target)
-        if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store)
-    }
+        if suffix == ".py":
+            return jupytext.reads(_NBCONVERT_MARK.sub("# %%", text), "py:percent")
+        return jupytext.reads(
+            text.replace("\\r\\n", "\\n"), "ipynb"
+        )  # JSON holds a cell's line endings as escapes
+    except Exception as error:  # the library raises many kinds for a damaged file
+        cause = str(error).partition("\n")[0]
+        raise ValueError(
+            f"{path} cannot be read as a notebook: {cause}. Check that it opens in JupyterLab, and save it there."
+        ) from None

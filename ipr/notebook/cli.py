@@ -119,7 +119,7 @@ def detect(arguments: Sequence[str]) -> None:
 
 def _items(text: str) -> list[str]:
     """The items of "a,b" or "[a,b]". Each may be a list itself, as in "[a,b],[c]"."""
-    from ipr.notebook.parameters import items_of
+    from ipr.engine.sources import items_of
 
     items = items_of(text)
     if len(items) == 1 and items[0].startswith("[") and items[0].endswith("]"):

@@ -6,8 +6,8 @@ from typing import Any
 
 import nbformat
 
+from ipr.files.writing import atomic_write
 from ipr.notebook import agreement
-from ipr.notebook.files import atomic_write
 
 SETUP_TAG = "ipr-setup"
 """Marks the cell that the runner puts first, to clear what the kernel's previous run left."""

@@ -1,16 +1,19 @@
-"""The two indexes of a folder: the gallery in figures/, and the list in tables/. Their words come from the records."""
+"""The two indexes of a folder: the gallery in figures/, and the list in tables/. Their words come from the results."""
 
 import contextlib
 import json
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from ipr.notebook import results, runs
-from ipr.notebook.files import atomic_write
-from ipr.report import escape
+import pandas as pd
+
+from ipr.files.writing import atomic_write
+from ipr.notebook import collection, results, runs
+from ipr.report import escape, title
 
 _GALLERY_OPENING = "# Gallery\n\nWritten by `ipr"
 _TABLES_OPENING = "# Tables\n\nWritten by `ipr"
@@ -31,32 +34,16 @@ class _Entry(NamedTuple):
     name: str
     record: Mapping[str, Any]
     run: runs.Run | None
+    """The listed run, if `ipr reproduce` made the result just as that is listed. A cell may have changed any other."""
 
     @property
     def group(self) -> str:
         return _HEADINGS.get(self.run.group, self.run.group.capitalize()) if self.run else _OTHERS
 
     @property
-    def changes(self) -> str:
-        """How the result differs from the listed run of its name, or all its parameters if there is none."""
-        expected = self.run.defaults() | self.run.values() if self.run else {"name": self.name}
-        other = [
-            f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
-            for key, value in self.record.get("parameters", {}).items()
-            if key not in expected or value != expected[key]
-        ]
-        if self.record.get("edited"):
-            other.append(f"edited formulas for {', '.join(self.record['edited'])}")
-        return ", ".join(other)
-
-    @property
     def title(self) -> str:
-        if not (self.run and self.record):
-            return escape(self.name)
-        if changes := self.changes:  # the listed title may name a value that has changed
-            return escape(f"{self.name} with {changes}")
-        title = self.run.title.removeprefix(f"{self.group}: ")
-        return escape(title[0].upper() + title[1:])
+        words = self.run.title.removeprefix(f"{self.group}: ") if self.run else self.name
+        return escape(words[0].upper() + words[1:] if self.run else words)
 
     @property
     def files(self) -> list[str]:
@@ -94,9 +81,11 @@ def _entries(folder: Path) -> list[_Entry]:
         record = None
         with contextlib.suppress(ValueError):
             record = results.provenance(folder, name)
-        entries.append(_Entry(name, record or {}, listed.get(name)))
+        entries.append(
+            _Entry(name, record or {}, listed.get(name) if record and record.get("listed") else None)
+        )
     groups = [entry.group for entry in entries]
-    return sorted(entries, key=lambda entry: groups.index(entry.group))
+    return sorted(entries, key=lambda entry: (entry.run is None, groups.index(entry.group)))
 
 
 def _gallery(folder: Path, entries: list[_Entry]) -> str:
@@ -111,8 +100,8 @@ def _gallery(folder: Path, entries: list[_Entry]) -> str:
 
 def _section(folder: Path, entry: _Entry) -> Iterator[str]:
     name, record, run = entry
-    if not run and entry.changes:
-        yield escape(f"Made with {entry.changes}.")
+    if not run:
+        yield from map(escape, _made_with(folder, entry))
     pictures = [Path(file) for file in entry.files if file.endswith(".png")]
     for picture in pictures:
         yield f"![{escape(picture.stem)}]({quote(picture.name)})"
@@ -128,8 +117,42 @@ def _section(folder: Path, entry: _Entry) -> Iterator[str]:
         notebooks.append(f"notebooks/{run.notebook}.ipynb")
     linked = [file for file in notebooks if (folder / file).is_file()][:1]
     linked += [file for file in entry.files if not file.endswith(".png")]
-    command = [f"`ipr reproduce {name}`"] if run and not entry.changes else []
+    command = [f"`ipr reproduce {name}`"] if run else []
     yield " · ".join([*command, *(_link(file, f"../{file}") for file in linked)])
+
+
+def _made_with(folder: Path, entry: _Entry) -> Iterator[str]:
+    """What each table says of itself, and then the parameters of which no table says anything."""
+    values = dict(entry.record.get("parameters", {}))
+    keys_by_words: dict[str, list[str]] = {}
+    for key, path in collection.table_files(folder, entry.name, entry.record).items():
+        with contextlib.suppress(
+            OSError, ValueError, TypeError
+        ):  # a user may have removed the table, or edited it
+            words, table = _described(path, path.stat().st_mtime_ns)
+            values = collection.further_parameters(values, table)
+            if words:
+                keys_by_words[words] = [*keys_by_words.get(words, []), key]
+    for words, keys in keys_by_words.items():
+        yield f"In {', '.join(keys)}: {words}."
+
+    unconfirmed = entry.record.get("unconfirmed", ())
+    stated = [
+        f"{name} = {json.dumps(value, ensure_ascii=False)}" + " (unconfirmed)" * (name in unconfirmed)
+        for name, value in values.items()
+        if name != "name" and value not in ("", [], None)
+    ]
+    if edited := entry.record.get("edited"):
+        stated.append(f"edited formulas for {', '.join(edited)}")
+    if stated:
+        yield f"Made with {', '.join(stated)}."
+
+
+@lru_cache(maxsize=1024)
+def _described(path: Path, _modified: int) -> tuple[str, pd.DataFrame]:
+    """A table's title and its columns. Every save writes the gallery again, and most tables are as they were."""
+    table = pd.read_csv(path, encoding_errors="replace")
+    return ", ".join(title(table).splitlines()), table.head(0)
 
 
 def _tables(entries: list[_Entry]) -> str:

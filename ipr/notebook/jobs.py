@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ipr.notebook import notebook_files, parameters
-from ipr.notebook.files import atomic_write
+from ipr.files.writing import atomic_write
+from ipr.notebook import cells, parameters, results
 from ipr.notebook.kernels import Kernel
 from ipr.notebook.runs import OwnRun, Run
 
@@ -37,6 +37,11 @@ class Job:
     @property
     def is_own(self) -> bool:
         return isinstance(self.run, OwnRun)
+
+    @property
+    def is_as_listed(self) -> bool:
+        """Whether `ipr reproduce NAME` alone would do the same."""
+        return not self.is_own and self.values == self.run.values()
 
     @property
     def simulates(self) -> bool:
@@ -78,7 +83,7 @@ def execute(job: Job, kernel: Kernel, if_failed: Path) -> Any:
 
     from ipr.notebook import executed
 
-    notebook = notebook_files.read(job.run.source)
+    notebook = cells.read(job.run.source)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(_setup(job), metadata={"tags": [executed.SETUP_TAG]}))
     with TemporaryDirectory() as private:
         draft = Path(private) / "draft.ipynb"
@@ -115,6 +120,7 @@ def _setup(job: Job) -> str:
         "__import__('gc').freeze()",
         # `notebook.start` keeps a user's Matplotlib settings, but these results have the published style.
         "__import__('matplotlib').rcdefaults()",
+        f"__import__('os').environ[{results.LISTED!r}] = {job.name if job.is_as_listed else ''!r}",
     ]
     if job.is_own:  # It can import the modules beside it, as it can in JupyterLab.
         lines.append(f"__import__('sys').path.insert(0, {str(job.run.source.parent)!r})")

@@ -9,28 +9,20 @@ import contextlib
 import numbers
 import os
 import re
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
+import yaml
 
 from ipr import _checks
 
-TEXT = str | os.PathLike | numbers.Number | None
-"""What can stand for a string."""
-
-_TRUTH = {
-    "true": True,
-    "yes": True,
-    "on": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "off": False,
-    "0": False,
-}
+_TRUTH = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(["false", "no", "off", "0"], False)
+_FILE_NAME = re.compile(r"\w[\w.-]{0,99}")
+SOURCES = ("source", "threshold_source")
+"""These may hold a signal model, or the fields of one, in place of text that names it."""
 
 
 @dataclass(frozen=True)
@@ -45,19 +37,26 @@ class Parameter:
 
     def convert(self, name: str, value: Any) -> Any:
         """A value as the annotation asks. A list whose comment says "per link" may also be a list of rows."""
-        if self.kind.startswith("list[") and "per link" in self.help and (rows := _rows(value)):
-            return [convert(name, row, self.kind) for row in rows]
-        return convert(name, value, self.kind)
+        if self.kind.startswith("list[") and "per link" in self.help:
+            rows = _items(name, value)
+            if all(isinstance(row, list | tuple | np.ndarray) for row in rows):
+                return [convert(name, row, self.kind) for row in rows]
+        value = convert(name, value, self.kind)
+        if name == "name" and not _FILE_NAME.fullmatch(str(value)):
+            raise ValueError(
+                f"name starts the file names: use letters, digits, _, . and -, at most 100 of them, not {value!r}."
+            )
+        return _checks.probability(name, value) if name == "pfa" and isinstance(value, float) else value
 
 
 @cache
-def declared(source: str) -> dict[str, Parameter]:
+def declared(cell: str) -> dict[str, Parameter]:
     """The names that a cell assigns. A cell that is not plain Python assigns none."""
     try:
-        statements = ast.parse(source).body
+        statements = ast.parse(cell).body
     except SyntaxError:
         return {}
-    found, lines = {}, source.splitlines()
+    found, lines = {}, cell.splitlines()
     for statement in statements:
         if not isinstance(statement, ast.Assign | ast.AnnAssign) or statement.value is None:
             continue
@@ -72,48 +71,35 @@ def declared(source: str) -> dict[str, Parameter]:
     return found
 
 
-@dataclass(frozen=True)
-class Declaration:
-    """What a notebook's parameters cell declares, and the values that papermill's cell after it gives."""
+def declares_name(cell: str) -> bool:
+    """Whether a cell annotates `name`, as a parameters cell does."""
+    return "name" in declared(cell) and bool(declared(cell)["name"].kind)
 
-    parameters: Mapping[str, Parameter]
-    injected: Mapping[str, Any]
 
-    def after(self, cells: Sequence[str], variables: Container[str] | None = None) -> "Declaration":
-        """The declaration once these further cells have run.
+def in_cells(cells: Iterable[str], variables: Container[str]) -> dict[str, Parameter]:
+    """The parameters after these cells have run. A value from papermill that could have no effect is refused.
 
-        A kernel is not told of tags, so the parameters cell is the first that annotates `name`. One that sets every
-        parameter is that cell again. Any other that annotates `name` adds the constants that it annotates, and
-        the earlier parameters stay for as long as they are among the notebook's `variables`.
-        """
-        known, injected = self.parameters, self.injected
-        for source in cells:
-            assigned = declared(source)
-            if "name" in assigned and assigned["name"].kind:
-                staying = {
-                    name: each for name, each in known.items() if variables is None or name in variables
-                }
-                if assigned.keys() >= staying.keys():
-                    known, injected = assigned, {}
-                else:
-                    added = {name: each for name, each in assigned.items() if each.kind and not each.uses}
-                    known = staying | added
-            elif source.startswith("# Parameters\n"):
-                injected = {**injected, **{name: each.default for name, each in assigned.items()}}
-        return Declaration(known, injected)
-
-    def check(self) -> None:
-        """Refuse a value from papermill that would have no effect, or only half of its effect."""
-        if not self.parameters:
-            raise ValueError('Run the parameters cell first. It must declare `name: str = "..."`.')
-        for name in self.injected:
-            check_name(name, self.parameters)
-        for name, parameter in self.parameters.items():
-            if name not in self.injected and (stale := parameter.uses & self.injected.keys()):
-                raise ValueError(
-                    f"{name} is computed from {', '.join(sorted(stale))} inside the parameters cell, so it would "
-                    "keep its default. Move that line to a later cell."
-                )
+    A kernel is not told of tags, so the parameters cell is the first that annotates `name`. A later one that sets
+    all of its `variables` is that cell again.
+    """
+    known: dict[str, Parameter] = {}
+    injected: set[str] = set()
+    for cell in cells:
+        if declares_name(cell) and all(name in declared(cell) or name not in variables for name in known):
+            known, injected = declared(cell), set()
+        elif cell.startswith("# Parameters\n"):
+            injected |= declared(cell).keys()
+    if not known:
+        raise ValueError('Run the parameters cell first. It must declare `name: str = "..."`.')
+    for name in injected:
+        check_name(name, known)
+    for name, parameter in known.items():
+        if name not in injected and (stale := parameter.uses & injected):
+            raise ValueError(
+                f"{name} is computed from {', '.join(sorted(stale))} inside the parameters cell, so it would "
+                "keep its default. Move that line to a later cell."
+            )
+    return known
 
 
 def check_name(name: str, known: Mapping[str, Any]) -> None:
@@ -125,78 +111,47 @@ def check_name(name: str, known: Mapping[str, Any]) -> None:
 
 def convert(name: str, value: Any, kind: str) -> Any:
     """A value as its annotation asks: int, float, bool, str, a list of one of them, or an optional one."""
-    blank = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null"))
+    is_blank = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null"))
     if optional := re.fullmatch(r"Optional\[(.+)\]|(.+) \| None", kind):
-        return None if blank else convert(name, value, optional[1] or optional[2])
+        return None if is_blank else convert(name, value, optional[1] or optional[2])
     if kind.startswith("list["):
-        if isinstance(value, Mapping):
-            raise ValueError(f"{name} must be a list, not a dict.")
-        value = split(name, value) if isinstance(value, str) else value
-        items = [] if blank else value if np.iterable(value) else [value]
-        return [
-            item if name == "detectors" and callable(item) else convert(f"Each of {name}", item, kind[5:-1])
-            for item in items
-        ]
+        items = [] if is_blank else _items(name, value)
+        return [item if callable(item) else convert(f"Each of {name}", item, kind[5:-1]) for item in items]
     if kind == "str":
-        if name == "source" and is_model(value):
+        if name in SOURCES and (callable(value) or isinstance(value, Mapping)):
             return value
-        if not isinstance(value, TEXT):
+        if isinstance(value, numbers.Number):
+            raise ValueError(
+                f"{name} must be text, not the number {value!r}. To keep papermill from reading text as a number, "
+                f"give it as `-r {name.split()[-1]} TEXT`, or put it in quotes in YAML."
+            )
+        if not isinstance(value, str | os.PathLike | None):
             raise ValueError(f"{name} must be text, not a {type(value).__name__}.")
         if name == "fluctuation" and isinstance(value, str) and value.strip().lower() == "none":
             return "none"  # a steady target, whereas the empty text keeps the scenario's
-        return "" if blank else str(value)
+        return "" if is_blank else str(value)
     if kind == "bool":
         return _TRUTH[_checks.choice(f"value of {name}:", value, _TRUTH)]
     if kind in ("int", "float"):
-        value = _parse_number(value) if isinstance(value, str) else value
+        value = _number(value) if isinstance(value, str) else value
         return _checks.count(name, value, 0) if kind == "int" else _checks.number(name, value)
     return value
 
 
-def is_model(value: Any) -> bool:
-    """Whether a value of `source` is a signal model, or the fields of one, in place of text that names it."""
-    return callable(value) or isinstance(value, Mapping)
+def _items(name: str, value: Any) -> list[Any]:
+    """The items of a list, or of the text "a, b" or "[a, b]", which stay text."""
+    if isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a list, not a dict.")
+    if not isinstance(value, str):
+        return list(value) if np.iterable(value) else [value]
+    text = value.strip()
+    try:
+        return yaml.load(f"[{text[1:-1] if text[:1] + text[-1:] in ('[]', '()') else text}]", yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise ValueError(f"{name} must be a list, as in [a, b], not {value!r}.") from None
 
 
-def split(name: str, text: str) -> list[Any]:
-    """The items in "a, b" or "[a, b]", or in a printed NumPy array."""
-    text = text.strip()
-    inner = text.strip("[]()")
-    if "..." in inner.split():
-        raise ValueError(f"{name} arrived abbreviated, with '...'. Give every value.")
-    if text.startswith("[") and "," not in text and not (":" in text and text[1] not in "'\""):
-        items = re.findall(r"'[^']*'|\"[^\"]*\"|\S+", inner)
-    else:
-        items = inner.split(",")
-    return [item.strip().strip("'\"") for item in items if item.strip()]
-
-
-def items_of(text: str) -> list[str]:
-    """The parts of a text between those of its commas that are outside all brackets.
-
-    >>> items_of("a, [1, [2, 3]],")
-    ['a', '[1, [2, 3]]']
-    """
-    items, depth = [""], 0
-    for letter in text:
-        depth += (letter in "[({") - (letter in "])}")
-        if letter == "," and depth <= 0:
-            items.append("")
-        else:
-            items[-1] += letter
-    return [item.strip() for item in items if item.strip()]
-
-
-def _rows(value: Any) -> list[Any]:
-    """The rows of "[[a, b], [c, d]]", of a list of lists or of a matrix. Any other value has none."""
-    if isinstance(value, str):
-        is_nested = re.fullmatch(r"\s*\[(\s*\[[^\[\]]*\]\s*,?)+\s*\]\s*", value)
-        return re.findall(r"\[[^\[\]]*\]", value) if is_nested else []
-    items = list(value) if np.iterable(value) else []
-    return items if all(isinstance(item, list | tuple | np.ndarray) for item in items) else []
-
-
-def _parse_number(text: str) -> int | float | str:
+def _number(text: str) -> int | float | str:
     for parse in (int, float):
         with contextlib.suppress(ValueError):
             return parse(text.replace("−", "-"))

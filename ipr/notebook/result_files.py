@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ipr.notebook.files import csv_text
+from ipr.files.text import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 RECORD_SUFFIX = "_provenance.json"
 
-_IN_PICTURES = ("format", "parameters", "scenario", "detectors", "edited", "sweep", "versions")
+_IN_PICTURES = ("format", "parameters", "networks", "edited", "sweep", "versions")
 """The parts of the record that each picture carries in its metadata, so that they travel with it."""
 _DOTS_PER_INCH = 150
 _DIGITS = 6
@@ -61,17 +61,11 @@ def render(
 
 
 def record_text(value: Any, indent: str = "") -> str:
-    """JSON with a line for each key and for each call of the engine, and any other list on one line."""
+    """JSON with a line for each key, and each list on one line."""
     inner = indent + "  "
     if isinstance(value, dict) and value:
         lines = [f"{inner}{json.dumps(str(key))}: {record_text(item, inner)}" for key, item in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}" + ("" if indent else "\n")
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        return "[\n" + ",\n".join(inner + _one_line(item) for item in value) + f"\n{indent}]"
-    return _one_line(value)
-
-
-def _one_line(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 

@@ -4,13 +4,11 @@ docs/results.md describes the folder and the record of each result.
 """
 
 import contextlib
-import copy
 import hashlib
 import json
 import os
 import platform
 import re
-import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib import metadata
@@ -20,15 +18,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from filelock import FileLock
 
 from ipr import __version__
+from ipr.files.writing import atomic_write_all, check_writable
 from ipr.notebook import agreement, result_files
-from ipr.notebook.files import atomic_write_all, check_writable
 from ipr.notebook.result_files import RECORD_SUFFIX
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FORMAT = 1
+FORMAT = 2
+"""Of the provenance file. `older_results` reads format 1."""
+LISTED = "IPR_LISTED"
+"""`ipr reproduce` sets this variable to the name of a run that it executes just as runs.toml lists it."""
 PUBLISHING = "IPR_PUBLISHING"
 """`ipr reproduce` sets this variable when it regenerates the repository's own results."""
 COLUMN = "IPR_COLUMN"
@@ -77,32 +78,13 @@ def store(
     record["files"] = list(files)
     new = _Result(name, record, files)
 
-    with lock(folder) as is_locked:
+    with lock(folder):
         latest = _read(folder, name)
         if PUBLISHING not in os.environ:
             new = _write_and_keep(folder, new, latest)
         elif agreement.differences(folder, _with_record(new)):
             _write(folder, new, latest)
-    if not is_locked:
-        print(
-            f"Note: {folder / 'runs'} cannot be locked. Each run is whole there, but if two of one name save at the "
-            "same moment, figures/ and tables/ may hold files of both.",
-            file=sys.stderr,
-        )
     return Saved(list(files), kept_folder(folder, name, new.record))
-
-
-def save(
-    folder: Path,
-    name: str,
-    provenance: Mapping[str, Any],
-    tables: Mapping[str, "pd.DataFrame"],
-    figures: Mapping[str, "Figure"],
-    texts: Mapping[str, str],
-    captions: Mapping[str, str] | None = None,
-) -> list[str]:
-    """As `store`, but return only the names of the files."""
-    return store(folder, name, provenance, tables, figures, texts, captions).files
 
 
 def provenance(folder: Path, name: str) -> dict[str, Any] | None:
@@ -114,8 +96,10 @@ def provenance(folder: Path, name: str) -> dict[str, Any] | None:
         record = json.loads(path.read_bytes())
     except ValueError:
         record = None
-    if isinstance(record, dict) and record.get("format") != FORMAT:
-        raise ValueError(f"{path} has format {record.get('format')!r}; this ipr reads {FORMAT}. Upgrade ipr.")
+    if isinstance(record, dict) and record.get("format") not in (1, FORMAT):
+        raise ValueError(
+            f"{path} has format {record.get('format')!r}; this ipr reads up to {FORMAT}. Upgrade ipr."
+        )
     if not _is_sound(record):
         raise ValueError(f"{path} is damaged. Regenerate it with: ipr reproduce {name}")
     return record
@@ -146,21 +130,18 @@ def check_folder(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def lock(folder: Path) -> Iterator[bool]:
+def lock(folder: Path) -> Iterator[None]:
     """Held while a folder's results change, so that concurrent runs cannot mix their files.
 
-    It gives False if there is no lock to be had, as on some network drives, or where another user owns the file.
-    The work then goes on, since each run's copy in runs/ has a folder to itself.
+    There may be no lock to be had, as on some network drives, or where another user owns the file. The work then
+    goes on, since each run's copy in runs/ has a folder to itself, and that is the copy which `load_runs` reads.
     """
     with contextlib.ExitStack() as held:
-        is_locked = True
         if PUBLISHING not in os.environ:  # there, each name has one set of parameters
-            try:
+            with contextlib.suppress(OSError, NotImplementedError):
                 (folder / "runs").mkdir(parents=True, exist_ok=True)
                 held.enter_context(FileLock(folder / "runs" / ".lock", timeout=_LOCK_WAIT_S))
-            except (OSError, NotImplementedError):
-                is_locked = False
-        yield is_locked
+        yield
 
 
 def _is_sound(record: Any) -> bool:
@@ -192,11 +173,11 @@ def _write_and_keep(folder: Path, new: _Result, latest: _Result | None) -> _Resu
 
     if latest and not _read(kept(latest), latest.name):  # saved before copies were kept
         _write(kept(latest), latest, None)
-    if "tables" in new.record:
-        new.record["run"] = _run_id(new)
+    hashes = [hashlib.sha256(data).hexdigest() for data in _numbers(new).values()]
+    new.record["run"] = digest([*_inputs(new), hashes])
     # A save is joined to the kept copy of a run, since the files in tables/ may have been edited.
     for earlier in (_read(kept(each), each.name) for each in (latest, new) if each):
-        if earlier and _is_same_run(earlier, new):
+        if earlier and "run" in earlier.record and _is_same_run(earlier, new):
             new = _joined(earlier, new)
             break
 
@@ -208,111 +189,40 @@ def _write_and_keep(folder: Path, new: _Result, latest: _Result | None) -> _Resu
     return new
 
 
-def _run_id(result: _Result) -> str:
-    """It covers the numbers too, so that two tables never share a folder for want of a record."""
-    numbers = [hashlib.sha256(data).hexdigest() for data in _tables_and_texts(result).values()]
-    inputs = [result.record.get(key) for key in ("parameters", "scenario", "edited")]
-    return digest([*inputs, _calls(result.record), numbers])
+def _inputs(result: _Result) -> list[Any]:
+    return [result.name, *(result.record.get(key) for key in ("format", "parameters", "edited", "sweep"))]
 
 
-def _tables_and_texts(result: _Result) -> dict[str, bytes]:
-    """The files that hold a run's numbers. A figure may be drawn again in another style, and stay the same run."""
-    return {file: data for file, data in result.files.items() if file.startswith("tables/")}
+def _numbers(result: _Result) -> dict[str, bytes]:
+    """The files that hold a save's numbers. Beside its tables, a figure may be drawn again and stay the same run."""
+    tables = {file: data for file, data in result.files.items() if file.startswith("tables/")}
+    return tables or {file: data for file, data in result.files.items() if file.endswith(".png")}
 
 
 def _is_same_run(earlier: _Result, new: _Result) -> bool:
-    """Whether a new save belongs to an earlier run: it has the same inputs, and contradicts nothing in it."""
-    if earlier.name != new.name:
-        return False
-    if "run" not in earlier.record or "run" not in new.record:
-        return kept_folder(Path(), "", earlier.record) == kept_folder(Path(), "", new.record)
-    return _has_same_inputs(earlier.record, new.record) and not _contradicts(earlier, new)
-
-
-def _has_same_inputs(earlier: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
-    same_parameters = earlier["parameters"] == new["parameters"] or _in_notebook(earlier) == _in_notebook(new)
-    # Without a call of the engine on either side, the notebook's network is all that tells two networks apart.
-    same_network = bool(_calls(earlier) or _calls(new)) or earlier["scenario"] == new["scenario"]
-    return same_parameters and same_network and earlier.get("edited") == new.get("edited")
-
-
-def _contradicts(earlier: _Result, new: _Result) -> bool:
-    """Whether a new save would replace a table, a text or a figure by one of other numbers or other calls."""
-    if any(earlier.files.get(file, data) != data for file, data in _tables_and_texts(new).items()):
-        return True
-    calls_before = _calls(earlier.record)
-    every_call_before = [call for calls in calls_before.values() for call in calls]
-    for key, calls in _calls(new.record).items():
-        if key in calls_before and calls != calls_before[key]:
-            return True
-        # A figure of a run's tables has no calls of its own in the record.
-        kind, _, what = key.partition("/")
-        is_redrawn = kind == "figures" and any(file.endswith(f"_{what}.png") for file in earlier.files)
-        if is_redrawn and any(call not in every_call_before for call in calls):
-            return True
-    return False
-
-
-def _in_notebook(record: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters that the notebook had when it saved, whatever its tables were made with."""
-    return record["parameters"] | record.get("in_notebook", {})
-
-
-def _calls(record: Mapping[str, Any]) -> dict[str, list]:
-    """The calls of the engine behind each table and figure. A reworded detector is still the same one."""
-    entries = {
-        f"{kind}/{key}": each for kind in ("tables", "figures") for key, each in record.get(kind, {}).items()
-    }
-    return {key: _without_source_texts(each["calls"]) for key, each in entries.items() if each["calls"]}
-
-
-def _without_source_texts(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_without_source_texts(item) for item in value]
-    if isinstance(value, dict):
-        is_function = isinstance(value.get("definition"), str)
-        return {
-            key: _without_source_texts(item)
-            for key, item in value.items()
-            if not (is_function and key == "source")
-        }
-    return value
+    """Whether a new save belongs to an earlier run: it has the same inputs, and would replace no numbers by others."""
+    agrees = all(earlier.files.get(file, data) == data for file, data in _numbers(new).items())
+    return agrees and _inputs(earlier) == _inputs(new)
 
 
 def _joined(earlier: _Result, new: _Result) -> _Result:
     """A second `save` of one run adds to the first, and replaces what it saves again."""
     files = new.files | {file: data for file, data in earlier.files.items() if file not in new.files}
-    record = new.record | {"files": list(files)}
-    if "run" in earlier.record:
-        record = _under(earlier.record, record)
-    for part in ("captions", "figures", "tables", "detectors"):
-        older = earlier.record.get(part, {})
-        if part in ("captions", "figures"):
-            older = {
-                key: each for key, each in older.items() if f"figures/{new.name}_{key}.png" not in new.files
-            }
-        if older:
-            record[part] = older | record.get(part, {})
-    return _Result(new.name, record, files)
-
-
-def _under(earlier: dict[str, Any], record: dict[str, Any]) -> dict[str, Any]:
-    """A record with the id and the parameters of an earlier one. Its tables note where theirs differ."""
-    joined = copy.deepcopy(record) | {"run": earlier["run"], "parameters": earlier["parameters"]}
-
-    def note_differences(entry: dict[str, Any], key: str, values: dict[str, Any]) -> None:
-        entry.pop(key, None)
-        if other := {
-            name: value for name, value in values.items() if value != earlier["parameters"].get(name)
-        }:
-            entry[key] = other
-
-    for entry in [*joined["tables"].values(), *joined.get("figures", {}).values()]:
-        note_differences(entry, "parameters", record["parameters"] | entry.get("parameters", {}))
-    note_differences(joined, "in_notebook", _in_notebook(record))
-    if _calls(earlier):
-        joined["scenario"] = earlier["scenario"]
-    return joined
+    before, record = earlier.record, new.record | {"files": list(files)}
+    captions = before.get("captions", {})
+    kept = {
+        "captions": {
+            key: text for key, text in captions.items() if f"figures/{new.name}_{key}.png" not in new.files
+        },
+        "networks": before.get("networks", {}),
+        "code": before.get("code", {}),
+    }
+    record |= {key: older | record.get(key, {}) for key, older in kept.items() if older}
+    if "unconfirmed" in before:
+        record["unconfirmed"] = list(dict.fromkeys([*before["unconfirmed"], *record.get("unconfirmed", [])]))
+    if files.keys() != new.files.keys() and "listed" not in before:
+        record.pop("listed", None)
+    return _Result(new.name, record | {"run": before["run"]}, files)
 
 
 def _write(folder: Path, new: _Result, replaced: _Result | None) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from ipr.notebook import jobs, parameters, results, runs
 from ipr.notebook.batch import Batch
-from ipr.notebook.jobs import Job, NotebookError, Sweep
+from ipr.notebook.jobs import NotebookError, Sweep
 from ipr.notebook.runs import OwnRun, Run
 
 _MOST_FILES_NAMED = 6  # in the message after a failure
@@ -46,7 +46,7 @@ def reproduce(
         redirected = {"out": ""} if out and _own_out(run) != "" else {}
         planned += jobs.plan(run, quick, overrides | redirected, sweep)
 
-    is_as_listed = not (out or quick or sweep or column) and all(_is_as_listed(job) for job in planned)
+    is_as_listed = not (out or quick or sweep or column) and all(job.is_as_listed for job in planned)
     checkout = runs.CHECKOUT if is_as_listed else None
     folder = (out or checkout or runs.scratch_folder()).expanduser().absolute()
     results.check_folder(folder)
@@ -100,10 +100,6 @@ def _folder_named_in(selected: Sequence[Run]) -> Path | None:
         )
     folder = next(iter(folders), "")
     return Path(folder) if folder else None
-
-
-def _is_as_listed(job: Job) -> bool:
-    return not job.is_own and job.values == job.run.values()
 
 
 def _combine(batch: Batch, selected: Sequence[Run], swept: str, column: bool) -> None:

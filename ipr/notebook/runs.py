@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ipr import _checks
-from ipr.notebook import cells, notebook_files, parameters
-from ipr.notebook.files import read_text
+from ipr.files.text import read_text
+from ipr.notebook import cells, parameters
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CHECKOUT = None if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent
@@ -47,16 +48,13 @@ class Run:
         return NOTEBOOKS / f"{self.notebook}.py"
 
     @cached_property
+    def parameters_cell(self) -> str:
+        return _parameters_cell(self.source, self.source.stat().st_mtime_ns)
+
+    @property
     def declared(self) -> dict[str, parameters.Parameter]:
         """What the notebook's parameters cell declares."""
-        # Every save reads this for every run, to write the gallery. Jupytext would take seconds over that.
-        every = cells.of_script(notebook_files.text_of(self.source))
-        tagged = [cell for cell in every if cells.PARAMETERS_TAG.match(cell)]
-        if len(tagged) != 1:
-            raise ValueError(
-                f"{self.source} must have exactly one cell tagged 'parameters'. Restore the tag."
-            )
-        return parameters.declared(tagged[0])
+        return parameters.declared(self.parameters_cell)
 
     def defaults(self) -> dict[str, Any]:
         """The values in the notebook's parameters cell."""
@@ -83,15 +81,10 @@ class OwnRun(Run):
     """A notebook that the user has named by its path. It runs with its own defaults, and is only ever read."""
 
     path: Path
-    parameters_cell: str
 
     @property
     def source(self) -> Path:
         return self.path
-
-    @cached_property
-    def declared(self) -> dict[str, parameters.Parameter]:
-        return parameters.declared(self.parameters_cell)
 
     def edited(self) -> list[str]:
         return []
@@ -99,7 +92,7 @@ class OwnRun(Run):
     def values(self, quick: bool = False, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
         values = super().values(quick, overrides)
         # papermill sets values after the parameters cell, which is too late if that cell does the work too.
-        if values and notebook_files.START_CALL.search(self.parameters_cell):
+        if values and cells.START_CALL.search(self.parameters_cell):
             raise ValueError(
                 f"{', '.join(values)} cannot be set, since {self.path.name} calls notebook.start in its parameters "
                 "cell. Start a new cell before that call. In a .py file, a line '# %%' does that."
@@ -153,25 +146,31 @@ def _parsed(text: str) -> dict[str, Any]:
     return tomllib.loads(text)
 
 
+@cache
+def _parameters_cell(path: Path, _modified: int) -> str:
+    """Several runs share a notebook, which is read again only if it has changed."""
+    return cells.tagged(cells.read(path), "parameters")[0].source
+
+
 def _own_run(path: Path) -> OwnRun:
-    notebook = notebook_files.read(path)
-    (cell,) = notebook_files.tagged(notebook, "parameters")
+    notebook = cells.read(path)
+    (cell,) = cells.tagged(notebook, "parameters")
     # A notebook that papermill has executed goes on with the values that it was given.
     given = {
         name: parameter.default
-        for injected in notebook_files.tagged(notebook, "injected-parameters")
+        for injected in cells.tagged(notebook, "injected-parameters")
         for name, parameter in parameters.declared(injected.source).items()
     }
-    name = given.get("name") or parameters.declared(cell.source)["name"].default or path.stem
+    declared = parameters.declared(cell.source)["name"]
+    name = declared.convert("name", given.get("name") or declared.default or re.sub(r"\W", "_", path.stem))
     return OwnRun(
-        name=str(name),
+        name=name,
         group="own",
         title=str(path),
         notebook=path.stem,
         listed=given,
         quick=_list_of_runs()["quick"],
         path=path,
-        parameters_cell=cell.source,
     )
 
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ipr.notebook.files import read_text
+from ipr.files.text import read_text, unmarked
 
 _MAX_BYTES = 2_000_000_000
-_EXCELS_ENCODING = "cp1252"  # in western countries. Another code page would garble accents, but no number.
 _SEPARATORS = ",;\t|"
 _STATED_SEPARATOR = re.compile(r'\A\s*"?sep=."?$', re.MULTILINE)  # a first line that Excel understands
 _MISSING = ["NaN", ""]
+_NO_SIGNAL = ("#NAME?", "=-inf")  # what Excel, which takes it for a formula, makes of a level of -inf dB
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _WITH_POINT = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
@@ -35,7 +35,7 @@ def read(path: Path) -> pd.DataFrame:
 
     A number that could be read in two ways is an error that names it.
     """
-    text = _STATED_SEPARATOR.sub("", read_text(path, "table", _MAX_BYTES, otherwise=_EXCELS_ENCODING))
+    text = _STATED_SEPARATOR.sub("", read_text(path, "table", _MAX_BYTES))
     if not text:
         raise ValueError(f"{path} is empty. Run it again, or remove its provenance file.")
     if not text.strip(_SEPARATORS + '" \n'):
@@ -48,6 +48,8 @@ def read(path: Path) -> pd.DataFrame:
     plain = []
     for name, cells in filled:
         numbers = [cell.strip().replace("−", "-") for cell in cells]
+        if name.endswith("_db"):
+            numbers = ["-inf" if cell in _NO_SIGNAL else cell for cell in numbers]
         if _has_decimal_commas(numbers, separator, name in _NUMBERS):
             numbers = [cell.replace(",", ".") for cell in numbers]
         wrong = [place for place, cell in enumerate(numbers) if not _is_plain_number(cell, name)]
@@ -62,7 +64,7 @@ def read(path: Path) -> pd.DataFrame:
     csv.writer(clean).writerows(zip(*plain, strict=True))
     clean.seek(0)
     table = pd.read_csv(clean, keep_default_na=False, na_values=_MISSING)
-    return table.map(_unmarked).rename(columns=_unmarked)
+    return table.map(unmarked).rename(columns=unmarked)
 
 
 def _split(text: str, path: Path) -> tuple[str, list[_Row]]:
@@ -138,8 +140,3 @@ def _is_number(cell: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _unmarked(cell: object) -> object:
-    """A cell less the apostrophe that keeps a spreadsheet from running it as a formula."""
-    return re.sub(r"^'(?=[=+\-@\t\r])", "", cell) if isinstance(cell, str) else cell

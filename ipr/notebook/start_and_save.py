@@ -3,8 +3,8 @@
 import contextlib
 import os
 import sys
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+import time
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +14,17 @@ from IPython import get_ipython
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
-from ipr import plots, report
-from ipr.engine import Source, records
+from ipr import engine, plots, report
+from ipr.engine import Source, _cores, columns, sampled, sources
 from ipr.engine.registry import Detectors
-from ipr.notebook import gallery, provenance, results, save_warnings, sources
-from ipr.notebook.live_parameters import LiveParameters
-from ipr.notebook.own_detectors import Loader
-from ipr.notebook.snapshots import Snapshot, plain
+from ipr.files import functions
+from ipr.files.scenario_file import load_scenario
+from ipr.notebook import gallery, results, runs
+from ipr.notebook.variables import Variables, plain
 from ipr.scenario import Scenario
 
-_KEY = "_ipr_follower"
-"""The variable in which a notebook keeps its `_Follower`. A `%reset` deletes it with the rest."""
 _FILE_BACKENDS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
+_PILOT_BLOCKS = 3  # that `say_how_long` times on each core: about a third of a second
 _LONG_WAIT_S = 20
 
 
@@ -38,31 +37,53 @@ def say(*paragraphs: str) -> None:
     _show("\n\n".join(filter(None, paragraphs)))
 
 
-@dataclass
 class Notebook:
-    """A running notebook: its checked parameters, its network, and the folder for its results.
+    """A running notebook. Its members read the notebook's variables when they are used.
 
-    `start` makes one, and keeps it up to date when the parameters change.
+    `start` makes one. A script can make one from its `parameters`, its `network` and the `folder` for its results.
 
-    >>> Notebook({"name": "mine"}, None, Path("output")).scenario(dnr_db=5).dnr_db
-    5.0
+    >>> Notebook({"name": "mine", "L": 64}).scenario(dnr_db=5).samples
+    64
     """
 
-    parameters: Mapping[str, Any]
-    network: Scenario | None
-    """The scenario file's network, or else the paper's, with L samples. None if the notebook takes neither."""
-    folder: Path
-    _follower: "_Follower | None" = field(default=None, init=False, repr=False, compare=False)
+    def __init__(
+        self,
+        parameters: Mapping[str, Any] | Variables,
+        network: Scenario | None = None,
+        folder: Path | None = None,
+    ) -> None:
+        self._parameters = parameters
+        self._network = network
+        self._folder = folder
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The present values, in their declared types."""
+        return self._parameters.read() if isinstance(self._parameters, Variables) else self._parameters
+
+    @property
+    def folder(self) -> Path:
+        """Where the results go."""
+        given = self._folder or self.parameters.get("out") or os.environ.get("IPR_OUT")
+        return Path(given or runs.scratch_folder()).expanduser()
+
+    @property
+    def network(self) -> Scenario:
+        """The scenario file's network, or else the paper's, with the parameters `L` and `fluctuation`."""
+        if self._network:
+            return self._network
+        values = (
+            self._parameters.read(strict=True)
+            if isinstance(self._parameters, Variables)
+            else self._parameters
+        )
+        in_file = load_scenario(values["scenario"]) if values.get("scenario") else Scenario.paper()
+        fluctuation = values.get("fluctuation") or in_file.fluctuation
+        return in_file.replace(samples=values.get("L", in_file.samples), fluctuation=fluctuation)
 
     def scenario(self, **changes: Any) -> Scenario:
-        """The network, with some fields of `Scenario` changed, as in `run.scenario(dnr_db=0)`.
-
-        >>> Notebook({"name": "mine"}, Scenario.paper(samples=64), Path("output")).scenario(snr_db=-9).samples
-        64
-        """
-        if self._follower and (errors := self._follower.update(self)):
-            raise errors[0]
-        return (self.network or Scenario.paper()).replace(**changes)
+        """The `network`, with some fields of `Scenario` changed, as in `run.scenario(dnr_db=0)`."""
+        return self.network.replace(**changes)
 
     @property
     def source(self) -> Source | None:
@@ -71,32 +92,38 @@ class Notebook:
         The parameter is a waveform such as "ofdm", fields of `ipr.Channel` such as "waveform=fm,leakage_db=10" or a
         mapping of them, a function, or "my_file.py:function". Left empty it gives None, which is the paper's model.
 
-        >>> print(Notebook({"name": "mine", "source": ""}, None, Path("output")).source)
-        None
+        >>> Notebook({"name": "mine", "source": "ofdm"}).source
+        Channel(waveform='ofdm')
         """
         if "source" not in self.parameters:
             raise ValueError(
                 'This notebook has no parameter source. Add `source: str = ""` to its parameters cell.'
             )
-        if self._follower:
-            self._follower.follow_into_kernel()
-            return self._follower.live.source()
-        return sources.model(self.parameters.get("source"), Loader())
+        return sources.named(self.parameters["source"])
+
+    @property
+    def threshold_source(self) -> Source | None:
+        """The model that the thresholds assume. That is `source`, unless the parameter of this name says another."""
+        given = self.parameters.get("threshold_source")
+        return sources.named(given) if given else self.source
 
     def say_how_long(self, trials: float, detectors: Detectors = None) -> None:
-        """If `source` names a model, time a few of its trials, and say so if that many `trials` will take long.
+        """If there is a source, time a few of its trials, and say so if that many `trials` will take long.
 
         The message goes to the standard error stream, which `ipr reproduce` shows at once.
-
-        >>> Notebook({"name": "mine", "source": ""}, None, Path("output")).say_how_long(5e6)  # this is fast
         """
-        if (source := self.source) is None:
+        source, network = self.source or self.threshold_source, self.network
+        if source is None:
             return
-        seconds = trials * sources.seconds_per_trial(source, self.scenario(), detectors)
+        engine.simulate(network, 2, detectors=detectors, source=source)  # whatever is compiled is not timed
+        timed = _PILOT_BLOCKS * _cores.available() * sampled.block_size(network)
+        started = time.perf_counter()
+        engine.simulate(network, timed, detectors=detectors, source=source)
+        seconds = (time.perf_counter() - started) * trials / timed
         if seconds >= _LONG_WAIT_S:
             message = (
                 f"{self.parameters['name']} simulates about {trials:,.0f} trials on samples, which will take about "
-                f"{sources.in_words(seconds)} here. For a first look, lower trials and raise pfa, as --quick does."
+                f"{seconds / 60:,.1f} minutes here. For a first look, lower trials and raise pfa, as --quick does."
             )
             print(message, file=sys.stderr, flush=True)
 
@@ -109,10 +136,9 @@ class Notebook:
         *,
         column: bool = False,
     ) -> None:
-        """Write the result, with the record of what made it.
+        """Write the result, with the notebook's parameters in a provenance file.
 
-        That record comes from the tables themselves. One that was made with other values than the parameters now
-        have is saved all the same, with a warning that names those values.
+        A table of the engine says in its own columns what it was made with, whatever the parameters now are.
 
         Parameters
         ----------
@@ -133,46 +159,49 @@ class Notebook:
         --------
         >>> from tempfile import TemporaryDirectory
         >>> with TemporaryDirectory() as folder:
-        ...     Notebook({"name": "mine"}, None, Path(folder)).save({"pd": pd.DataFrame({"pd": [0.5]})})
+        ...     Notebook({"name": "mine", "out": folder}).save({"pd": pd.DataFrame({"pd": [0.5]})})
         Saved `tables/mine_pd.csv` in ...
         """
         tables = {str(key): _flat(table) for key, table in (tables or {}).items()}
         figures = {str(key): figure for key, figure in (figures or {}).items()}
         captions = {str(key): caption for key, caption in (captions or {}).items()}
-        made = self._provenance(tables, figures)
+        made = self._provenance(tables.values())
 
-        name = self.parameters["name"]
+        name, folder = self.parameters["name"], self.folder
         texts = _typeset_rankings(tables) | dict(texts or {})
         column = column or results.COLUMN in os.environ
-        saved = results.store(self.folder, name, made, tables, figures, texts, captions, column=column)
+        saved = results.store(folder, name, made, tables, figures, texts, captions, column=column)
         try:
-            gallery.write(self.folder)
+            gallery.write(folder)
         except OSError as error:
-            cause = error.strerror or error
-            _warn([f"The result is saved, but the gallery could not be brought up to date: {cause}"])
+            print(f"The result is saved, but the gallery is not up to date. {error}", file=sys.stderr)
         message = f"Saved {', '.join(f'`{file}`' for file in saved.files)}"
         # `ipr reproduce` names the folder itself, which keeps it out of the committed notebooks.
         if "IPR_OUT" in os.environ:
             _show(f"{message}.", ipr={"kept": str(saved.kept)})
         else:
-            place = report.escape(str(self.folder)) if get_ipython() else self.folder
+            place = report.escape(str(folder)) if get_ipython() else folder
             _show(f"{message} in {place}.")
 
-    def _provenance(self, tables: Mapping[str, Any], figures: Mapping[str, Any]) -> dict[str, Any]:
-        """The record of a result, after a warning for whatever in it is not of the present parameters."""
-        if not self._follower:
-            return provenance.record(tables, figures, [Snapshot(plain(self.parameters), self.network)])
-        _warn(f"{error} The parameter keeps its last value." for error in self._follower.update(self))
-        made = provenance.record(tables, figures, self._follower.live.snapshots)
-        _warn(save_warnings.sentences(made, self._follower.live))
-        return made
+    def _provenance(self, tables: Iterable[pd.DataFrame]) -> dict[str, Any]:
+        """The parameters, and what the digests in the tables stand for."""
+        described = dict(pair for table in tables for pair in _described(table))
+        optional = {
+            "listed": os.environ.get(results.LISTED) == self.parameters["name"] and not engine.edited(),
+            "unconfirmed": self._parameters.changed() if isinstance(self._parameters, Variables) else [],
+            "networks": {name: each for name, each in described.items() if isinstance(each, dict)},
+            "code": {name: each for name, each in described.items() if isinstance(each, str)},
+            "edited": engine.edited(),
+        }
+        values = plain({name: value for name, value in self.parameters.items() if name != "out"})
+        return {"parameters": values} | {key: value for key, value in optional.items() if value}
 
 
 def start(namespace: dict[str, Any]) -> Notebook:
-    """Check a notebook's parameters, convert them in place to their declared types, and follow their changes.
+    """Check a notebook's parameters, and convert them in place to their declared types.
 
     Call it after the parameters cell, with the notebook's `globals()` as `namespace`. A parameter that papermill
-    added, and the cell does not declare, is an error. In `detectors`, "my_file.py:my_function" becomes that function.
+    added, and the cell does not declare, is an error.
 
     >>> cell = 'L: int = "2e3"; name: str = "mine"'
     >>> namespace = {"_ih": [cell]}  # as in a kernel that has run the cell
@@ -180,93 +209,28 @@ def start(namespace: dict[str, Any]) -> Notebook:
     >>> start(namespace).scenario().samples
     2000
     """
-    follower = namespace.get(_KEY)
-    is_first_start = follower is None or follower.live.namespace is not namespace  # %run copies its variables
-    if follower is None or is_first_start:
-        follower = _Follower(LiveParameters(namespace))
-    follower.live.declare()
-    run = Notebook({}, None, Path())
-    if errors := follower.update(run, reread=True):
-        raise errors[0]
+    variables = Variables(namespace)
+    run = Notebook(variables)
+    # A file that cannot be read, or a folder that cannot be written, is refused before any work is done.
+    run.scenario()
+    for place in filter(functions.is_place, run.parameters.get("detectors") or ()):
+        functions.load(place, "detector")
     results.check_folder(run.folder)
-
-    run._follower = follower
-    follower.run = run
-    follower.live.started_at = len(follower.live.snapshots) - 1
-    records.tell_notebook = follower.note_call
-    if is_first_start:
-        follower.attach()
+    if variables.is_first_start:
         _use_our_style()
     if hasattr(get_ipython(), "kernel") and matplotlib.get_backend().lower() in _FILE_BACKENDS:
         get_ipython().run_line_magic("matplotlib", "inline")  # MPLBACKEND would hide every figure
     return run
 
 
-class _Follower:
-    """Keeps a `Notebook` in step with its parameters, before and after every cell that the kernel runs."""
-
-    def __init__(self, live: LiveParameters) -> None:
-        self.live = live
-        self.run = Notebook({}, None, Path())
-        self._reported: set[str] = set()
-
-    def attach(self) -> None:
-        self.live.namespace[_KEY] = self
-        shell = get_ipython()
-        if shell and shell.user_ns is self.live.namespace:
-            shell.events.register("pre_run_cell", self._before_cell)
-            shell.events.register("post_run_cell", self._after_cell)
-
-    def update(self, run: Notebook, reread: bool = False) -> list[ValueError]:
-        """Give `run` the present parameters, and return an error for each that is wrong."""
-        self.follow_into_kernel()
-        errors = self.live.update(reread=reread)
-        run.parameters = dict(self.live.values)
-        run.network = self.live.network
-        run.folder = self.live.folder
-        doubts = [*self.live.overridden().items(), *self.live.read_as_numbers().items()]
-        _warn(sentence for subject, sentence in doubts if subject not in self._reported)
-        self._reported |= {subject for subject, _ in doubts}
-        return errors
-
-    def note_call(
-        self, call: records.Call, detectors: Mapping[str, Any], source: Source | None
-    ) -> dict[str, Any] | None:
-        """Take note of a call of the engine, and give the present parameters for its record."""
-        if not self._is_attached():
-            return None
-        self.follow_into_kernel()
-        self.live.update(in_place=False)  # a loop may be using the variables
-        self.live.notes.take(call, detectors, source, self.live.namespace)
-        values = self.live.snapshots[-1].values
-        if self.live.sources_given and "source" in values and call["function"] != "cfar_thresholds":
-            return values | {"source": self.live.label_of(source)}
-        return values
-
-    def follow_into_kernel(self) -> None:
-        """`%run` ends by copying a notebook's variables into the kernel, and the user changes them there."""
-        shell = get_ipython()
-        if shell and shell.user_ns.get(_KEY) is self and shell.user_ns is not self.live.namespace:
-            self.live.move_to(shell.user_ns)
-            self.attach()
-
-    def _is_attached(self) -> bool:
-        return self.live.namespace.get(_KEY) is self
-
-    def _before_cell(self, cell: Any) -> None:
-        self.live.notes.running_cell = cell.raw_cell
-        # A batch run keeps its files as they were at its start, so that it is safe to edit them for the next.
-        # Errors wait for `run.scenario` or `run.save`, since this cell may be the one that mends them.
-        if self._is_attached():
-            self.update(self.run, reread=not self.live.declaration.injected)
-
-    def _after_cell(self, _: Any) -> None:
-        self.live.notes.running_cell = ""  # a slider may call the engine between two cells
-        if self._is_attached():
-            self.update(self.run)
-        else:
-            get_ipython().events.unregister("pre_run_cell", self._before_cell)
-            get_ipython().events.unregister("post_run_cell", self._after_cell)
+def _described(table: pd.DataFrame) -> Iterator[tuple[str, Any]]:
+    """Each digest in a table that this process knows, with what it stands for. A fingerprint is too long for a key."""
+    digests = table.filter(regex="^(threshold_)?(network|cell|source|definition|detector)$")
+    for row in digests.astype(str).drop_duplicates().to_dict("records"):
+        for column, cell in row.items():
+            if columns.described.get(cell):
+                is_fingerprint = column == "definition" and "{" in cell
+                yield row.get("detector", cell) if is_fingerprint else cell, columns.described[cell]
 
 
 def _flat(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -305,12 +269,6 @@ def _use_our_style() -> None:
     for key, value in plots.STYLE.items():
         if key not in in_file and matplotlib.rcParams[key] == matplotlib.rcParamsDefault[key]:
             matplotlib.rcParams[key] = value
-
-
-def _warn(sentences: Iterable[str]) -> None:
-    """Print, since Python would show a repeated warning only once, and each save needs its own."""
-    for sentence in sentences:
-        print(f"Warning: {sentence}", file=sys.stderr)
 
 
 def _show(text: str, **metadata: Any) -> None:

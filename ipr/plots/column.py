@@ -2,8 +2,11 @@
 
 import pickle
 import textwrap
+from functools import partial
+from typing import Any
 
 import cloudpickle
+import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -49,6 +52,7 @@ def column_figure(figure: Figure, width: float = _COLUMN_WIDTH) -> Figure:
     if not 0 < width < float("inf"):
         raise ValueError(f"width must be a positive number of inches, such as 3.5, and not {width!r}.")
     copy = _copy(figure)
+    copy.savefig = partial(_save_with_truetype, copy)  # type: ignore[method-assign]
     _drop_title_and_footnote(copy)
     rows = _rows(copy)
     if len(rows) > 1:
@@ -70,6 +74,12 @@ def column_figure(figure: Figure, width: float = _COLUMN_WIDTH) -> Figure:
             _shrink(each)
             _wrap_labels(each, width / across - _LEFT_MARGIN, panels_height / len(rows) - _BOTTOM_MARGIN)
     return copy
+
+
+def _save_with_truetype(figure: Figure, *arguments: Any, **options: Any) -> None:
+    """Matplotlib chooses the kind of font as it saves, and its default of Type 3 is one that publishers refuse."""
+    with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        Figure.savefig(figure, *arguments, **options)
 
 
 def _copy(figure: Figure) -> Figure:

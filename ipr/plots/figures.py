@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ipr import report
-from ipr.engine import records
 from ipr.plots.frame import as_text, finish, label_outside, legend_label, panel_grid, panels
 from ipr.plots.lines import FEWEST_EVENTS, curves, is_bound, wrapped
 from ipr.plots.style import NOMINAL_LINE, look
 from ipr.ranking.cases import split
 from ipr.report.alarms import NEAR_FACTOR
-from ipr.report.titles import case_words, threshold_calls
+from ipr.report.titles import case_words
 
 _WITH_THRESHOLD_ERROR = "95% intervals, with the thresholds' error."
 _FADED = 0.3  # the opacity of a Pd curve that was bought with too many false alarms
@@ -31,7 +30,9 @@ def trials_note(table: pd.DataFrame) -> str:
         return note
     note = f"{trials} point. 95% intervals, for the thresholds as set."
     if "events" in table and "pfa" in table and "pd" not in table and is_bound(table).any():
-        note += f"\nWith fewer than {FEWEST_EVENTS} false alarms, an arrow hangs from the upper end of the interval."
+        note += (
+            f"\nWith fewer than {FEWEST_EVENTS} false alarms, a triangle marks the upper end of the interval."
+        )
     return note
 
 
@@ -41,7 +42,7 @@ def sweep(
     """A whole figure of `curves`, from a table of `ipr.probabilities` or `ipr.compare` and two of its columns.
 
     If the table holds several cases, such as two DNRs, a lone detector gets a curve for each, and several
-    detectors get a panel for each. By default, the title and the `nominal` Pfa come from the table's record.
+    detectors get a panel for each. By default, the title and the `nominal` Pfa come from the table's columns.
 
     >>> import ipr
     >>> table = ipr.probabilities(ipr.Scenario.paper(), {"cfar": 19.57}, 1000, snr_db=[-20, -18, -16])
@@ -95,7 +96,7 @@ def sweeps(
         if x:
             panel.set_title(as_text(key))
         panel.label_outer()
-    joined = records.concat(tables.values())
+    joined = pd.concat(tables.values())
     return finish(figure, report.title(joined) if title is None else title, trials_note(joined))
 
 
@@ -114,7 +115,7 @@ def differences(tables: Mapping[str, pd.DataFrame], title: str | None = None) ->
     note = f"{trials:,} trials per Pd point. {_WITH_THRESHOLD_ERROR} Lower is better."
     if any(table["extra_snr_db"].isna().any() for table in tables.values()):
         note += "\nA point is missing where a curve does not cross that Pd."
-    return finish(figure, report.title(records.concat(tables.values())) if title is None else title, note)
+    return finish(figure, report.title(pd.concat(tables.values())) if title is None else title, note)
 
 
 def cases(rates: pd.DataFrame, detections: pd.DataFrame, nominal: float, title: str) -> Figure:
@@ -145,12 +146,11 @@ def _with_whole_cases(table: pd.DataFrame, measured: str) -> pd.DataFrame:
         for name, rows in table.groupby("case", sort=False)
         for each in split(rows, None, measured)
     ]
-    return records.derived(pd.concat(parts, ignore_index=True), table)
+    return pd.concat(parts, ignore_index=True)
 
 
 def _case_rows(axes: Axes, table: pd.DataFrame, column: str, names: list[str]) -> None:
     """A row for each case, within which each detector has its own height. No events give an upper bound."""
-    records.note_drawn(axes.figure, table)
     detectors = list(table["detector"].unique())
     filled = 0.7  # of a row's height
     for index, (name, rows) in enumerate(table.groupby("detector", sort=False)):
@@ -228,7 +228,7 @@ def roc(
 ) -> Figure:
     """Pd against `nominal_pfa`, in a panel for each case, such as each DNR. `nominal` marks one Pfa.
 
-    By default, the title and the `trials` behind the thresholds come from the table's record.
+    By default, the title and the `trials` behind the thresholds come from the table's columns.
     """
     shown = table.assign(ci_low=table["outer_low"], ci_high=table["outer_high"])
     figure = case_panels(shown, "nominal_pfa", "pd")
@@ -239,9 +239,9 @@ def roc(
     if len(figure.axes) == 1:
         figure.axes[0].set_title(as_text(case_words(table.iloc[0].filter(["dnr_db", "snr_db"]).to_dict())))
 
-    trials = trials or min((call["trials"] for call in threshold_calls(table)), default=None)
+    trials = trials or min(filter(None, table.get("threshold_trials", [])), default=None)
     counts = f"{table['trials'].min():,} trials per Pd"
-    counts += f" and {trials:,} per threshold." if trials else "."
+    counts += f" and {trials:,.0f} per threshold." if trials else "."
     return finish(
         figure, report.title(table) if title is None else title, f"{counts} {_WITH_THRESHOLD_ERROR}"
     )

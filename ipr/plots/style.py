@@ -28,6 +28,7 @@ AXIS_LABELS = {
     "snr_db": "Average SNR (dB)",
     "mnr_db": "Average MNR (dB)",
     "imbalance_db": "Surveillance gain over reference (dB)",
+    "leakage_db": "Leakage over noise (dB)",
     "error_db": "Calibration error of the receivers (± dB)",
     "pfa": "Probability of false alarm",
     "nominal_pfa": "Probability of false alarm",
@@ -56,7 +57,7 @@ _LOOKS = {
     "durbin": _Look("#000000", "o", 7, "-"),  # it is the Rao test
     "gradient": _Look("#009E73", "^", 7, "-."),
     "a_gradient": _Look("#CC79A7", "x", 5, ":"),
-    "gradient_aligned": _Look("#117733", "<", 7, "--"),
+    "gradient_aligned": _Look("#D55E00", "<", 7, "--"),
     "a_gradient_aligned": _Look("#882255", "+", 6, "-."),
     "p1_rao": _Look("#56B4E9", "p", 8, "--"),
     "p2_lrt": _Look("#882255", "1", 8, ":"),

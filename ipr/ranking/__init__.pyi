@@ -3,5 +3,3 @@
 from .comparison import compare as compare
 from .comparison import link_models as link_models
 from .experiment import Experiment as Experiment
-from .paired import Limit as Limit
-from .paired import Paired as Paired

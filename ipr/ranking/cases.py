@@ -3,32 +3,32 @@
 A table of Pd against SNR at two DNRs holds two cases. Each has one curve for each detector.
 """
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ipr.scenario import Scenario
+from ipr.engine.columns import COLUMNS
+from ipr.scenario import FIELDS
 
 PART = "part"
 """Numbers the tables that were joined without a column to tell them apart."""
 
-_FIELDS = [field.name for field in dataclasses.fields(Scenario)]
-_SETTINGS = [
-    "case",
-    "nt",
-    "nr",
-    *_FIELDS,
-    *(f"threshold_{name}" for name in _FIELDS),
-    "nominal_pfa",
-    "pd_wanted",
+_OF_CHANNEL = ["leakage_db", "clutter_db", "interference_db", "station_db", "waveform", "noise"]
+_SUMMARIES = ["network", "cell", "source"]
+"""These sum up other columns, so they are tried after those, and name a case only where those do not."""
+_PLAIN = ["nt", "nr", *FIELDS, *_OF_CHANNEL]
+SETTINGS = [
+    *("case", *_PLAIN, "nominal_pfa", "pd_wanted", *_SUMMARIES),
+    *(f"threshold_{name}" for name in dict.fromkeys([*COLUMNS, *FIELDS, "trials"])),
+    *("version", "seed", "definition"),
 ]
+"""The columns that say what was simulated, in the order in which they are tried."""
 _MEASURED = {
     *("pd", "events", "threshold", "ci_low", "ci_high", "outer_low", "outer_high"),
     *("behind_db", "behind_low", "behind_high", "extra_snr_db", "paper", "deviation_percent"),
 }
-_BOOKKEEPING = {"name", "out", "definition", "unconfirmed", "trials", "trials_parameter", "pd_trials"}
+_BOOKKEEPING = {"name", "out", "definition", "unconfirmed", "trials", "threshold_trials", "pd_trials"}
 """A change in one of these does not change what is measured."""
 
 
@@ -55,35 +55,49 @@ def split(table: pd.DataFrame, along: str | None, measured: str | None = None) -
     table = table.reset_index(drop=True)
     if table.empty:
         return [Case({}, table)]
-    codes = pd.DataFrame({column: _codes(table[column]) for column in table.columns})
+    labelled = table.assign(**_versions(table))
+    codes = pd.DataFrame({column: _codes(cells) for column, cells in labelled.items()})
     places = codes[along] if along else pd.Series(0, table.index)
 
-    settings, others = _candidates(table, codes, {along, measured})
+    settings, others = _candidates(labelled, codes, {along, measured})
     keys: list[str] = []
     for column in settings:
-        if _begins_cases(table, codes, column, keys, along):
+        if _begins_cases(labelled, codes, column, keys, along):
             keys.append(column)
     for column in others:
         if _clashes(codes, [*keys, column], along) < _clashes(codes, keys, along) and _is_label(
             codes, column, keys, places
         ):
             keys.append(column)
-    keys += _also_differing(table, codes, settings, keys)
+    keys += _also_differing(labelled, codes, settings, keys)
 
     parts = _parts(table, codes, keys, places, along)
     cases = []
     for _, rows in table.groupby([*(codes[key] for key in keys), parts], sort=False):
-        values = first_values(rows, keys)
+        values = first_values(labelled.loc[rows.index], keys)
         if parts.max() > 1:
             values[PART] = int(parts[rows.index[0]])
         cases.append(Case(values, rows))
     return cases
 
 
+def is_of_thresholds(table: pd.DataFrame) -> bool:
+    """Whether `threshold` is a table's result, and its `pfa` is the nominal one."""
+    return {"threshold", "pfa"} <= set(table) and "events" not in table and "nominal_pfa" not in table
+
+
 def first_values(rows: pd.DataFrame, columns: list[str]) -> dict[str, Any]:
     """The first row's value in each of these columns. An empty cell is None, which pandas keeps as NaN."""
     first = rows[columns].head(1).astype(object)
     return first.where(first.notna(), None).iloc[0].to_dict()
+
+
+def _versions(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """A column `version`, which numbers the definitions of each detector's name. A fingerprint has one per point."""
+    if "definition" not in table or "version" in table or is_of_thresholds(table):
+        return {}
+    numbers = table.groupby("detector")["definition"].transform(lambda each: _codes(each).clip(lower=0) + 1)
+    return {"version": numbers.groupby(table["run"]).transform("max") if "run" in table else numbers}
 
 
 def _codes(column: pd.Series) -> pd.Series:
@@ -106,7 +120,7 @@ def _candidates(table: pd.DataFrame, codes: pd.DataFrame, excluded: set) -> tupl
         is_parameter = "run" in table and _follows_from(codes, column, ["run"])
         return column not in _BOOKKEEPING and (is_text or is_parameter or column == "pfa")
 
-    known = [column for column in _SETTINGS if column in varying]
+    known = [column for column in SETTINGS if column in varying and column not in _BOOKKEEPING]
     rest = [column for column in varying if column not in known]
     return known + [each for each in rest if is_setting(each)], [
         each for each in rest if not is_setting(each)
@@ -133,7 +147,7 @@ def _begins_cases(
 ) -> bool:
     """Whether a setting divides the cases that `keys` have made so far."""
     curve = ["detector", *keys]
-    if column in _FIELDS and along in _FIELDS and pd.api.types.is_numeric_dtype(table[column]):
+    if column in FIELDS and along in FIELDS and pd.api.types.is_numeric_dtype(table[column]):
         # One level never restates another. It also sets apart two detectors that were run at different levels.
         stated = codes[table[column].notna()]
         return not (_follows_from(codes, column, curve) and _follows_from(stated, column, keys))
@@ -141,6 +155,12 @@ def _begins_cases(
         return False
     if along is None:
         return True
+    if column in _SUMMARIES and along not in (
+        "snr_db",
+        "nominal_pfa",
+        "pd",
+    ):  # it may change with the axis alone
+        return not _follows_from(codes, column, [*curve, along])
     return not (
         _follows_from(codes, column, [*curve, along]) and _follows_from(codes, along, [*curve, column])
     )
@@ -163,7 +183,8 @@ def _also_differing(
     for column in settings:
         is_copy = any(table[column].tolist() == table[key].tolist() for key in [*keys, *found])
         is_thresholds_own = column.startswith("threshold_")
-        if column not in [*keys, "run"] and not is_copy and not is_thresholds_own:
+        is_summed_up = column in _SUMMARIES and any(key in _PLAIN for key in keys)
+        if column not in [*keys, "run"] and not (is_copy or is_thresholds_own or is_summed_up):
             found += [column] if _follows_from(codes, column, keys) else []
     return found
 

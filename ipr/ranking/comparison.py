@@ -2,26 +2,21 @@
 
 from __future__ import annotations  # so that `help` prints the short names of the types
 
-import dataclasses
-import itertools
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ipr import _checks, engine, estimates
-from ipr.engine import Source, identity, records
-from ipr.engine.registry import Detector, Detectors, resolve
+from ipr import _checks, estimates
+from ipr.engine import Source, columns, threshold_tables
+from ipr.engine import sweep as sweeps
+from ipr.engine.registry import Detector, Detectors
+from ipr.engine.sweep import Setting
 from ipr.ranking import given
 from ipr.ranking.experiment import Experiment
 from ipr.ranking.paired import Limit, Paired
-from ipr.scenario import Scenario, warn_of_fixed_averages
-
-SWEEPABLE = ("nt", "nr", *(field.name for field in dataclasses.fields(Scenario) if field.name != "snr_db"))
-"""What `compare` can sweep. The SNR is what it seeks."""
-_PER_LINK = ("noise_variance", "direct_links_db", "target_links_db", "multipath_links_db")
+from ipr.scenario import Scenario
 
 
 def link_models(scenario: Scenario) -> dict[str, Scenario]:
@@ -48,7 +43,7 @@ def compare(
     seed: int = 0,
     workers: int | None = None,
     executor: Executor | None = None,
-    source: Source | None = None,
+    source: Source | str | Sequence | None = None,
     **sweep: Any,
 ) -> pd.DataFrame:
     """The SNR that each detector needs at equal Pfa, and how far it is behind the best.
@@ -64,25 +59,21 @@ def compare(
     versus
         Names of the detectors among which "the best" is taken. None is all of them.
     set_at
-        Fields that the thresholds wrongly assume, as in {"dnr_db": -10}. Pfa is then no longer equal.
+        What the thresholds wrongly assume, as in {"dnr_db": -10} or {"source": "paper"}. Pfa is then no longer equal.
     thresholds
         Thresholds to use for some of the detectors, with `both_link_models=False`: a table, or {detector: value}.
-        Of a table with several Pfa or scenarios, the rows for this comparison are used. A threshold made for
-        another Pfa is refused. One made for another scenario, or measured to miss `pfa`, gets a warning.
+        Of a table with several Pfa or scenarios, the rows for this comparison are used. A threshold is refused
+        if it was made for another Pfa or setting, or is measured to miss `pfa`.
     both_link_models
         Whether to repeat it with free-space links and with equal ones, since rankings often depend on that.
-    detectors, seed, workers, executor, source
-        As for `ipr.simulate`.
-    **sweep
-        Fields of the scenario and their values, as in `dnr_db=[-10, 0]` or `samples=[256, 1024]`. Each point gets
-        its own thresholds. `nr=[1, 2, 3]` keeps that many of the receivers, counted from the first, and `nt` does
-        so for the transmitters. The average DNR and SNR are then over the links that are kept.
+    detectors, seed, workers, executor, source, **sweep
+        As for `ipr.thresholds`, as in `dnr_db=[-10, 0]` or `nr=[1, 2, 3]`. Each point gets its own thresholds.
 
     Returns
     -------
     One row per link model, point and detector: `snr_db` with `ci_low` and `ci_high`, `behind_db` with the
-    paired `behind_low` and `behind_high`, and then the swept fields. Intervals are 95%, and include the
-    thresholds' error. `attrs["pd_wanted"]` holds the Pd that they are for.
+    paired `behind_low` and `behind_high`, and then the setting. Intervals are 95%, and include the
+    thresholds' error.
 
     Examples
     --------
@@ -94,124 +85,75 @@ def compare(
     >>> needed[["dnr_db", "snr_db"]].round().values.tolist()
     [[-10.0, -20.0], [0.0, -25.0]]
     """
-    cases = _cases(engine.check_scenario(scenario), sweep, both_link_models)
-    networks = [network for _, network in cases]
-    chosen = resolve(detectors, networks[0].nt, networks[0].nr)
-    for size in {(network.nt, network.nr) for network in networks}:
-        resolve(chosen, *size)  # refuses a detector that does not fit one of the sizes
+    points, swept = sweeps.points(scenario, source, sweep)
+    if "snr_db" in swept:
+        raise ValueError(
+            "compare finds the SNR, so it cannot sweep snr_db. For curves of Pd, use ipr.probabilities."
+        )
+    sweeps.warn_of_fixed_averages(points, swept)
+    if thresholds is not None and both_link_models:
+        raise ValueError("Given thresholds hold for one link model only. Pass both_link_models=False.")
+    if both_link_models and "links" not in swept:
+        points = _under_both_link_models(points)
+    chosen = estimates.resolved(detectors, points)
     rivals = _rivals(versus, chosen)
     pd_wanted = _checks.probability("pd_wanted", pd_wanted)
     experiment = Experiment(
         pfa=_checks.probability("pfa", pfa),
         trials=_checks.count("trials", trials),
         pd_trials=_checks.count("pd_trials", pd_trials),
-        seed=seed,
+        seed=_checks.count("seed", seed, 0),
         workers=workers,
         executor=executor,
-        source=source,
-    )
-    if thresholds is not None and both_link_models:
-        raise ValueError("Given thresholds hold for one link model only. Pass both_link_models=False.")
-
-    set_at = dict(set_at or {})
-    assumed = [network.replace(**set_at) for network in networks]
-    with identity.one_call():
-        identity.warn_if_outdated(chosen, *networks)
-        given_rows = None
-        given_limits: list[dict[str, Limit]] = [{} for _ in cases]
-        if thresholds is not None:
-            given_rows, given_limits = given.limits(thresholds, chosen, assumed, experiment)
-        without_limit = {name: function for name, function in chosen.items() if name not in given_limits[0]}
-        own_limits = experiment.limits_at(assumed, without_limit)
-
-        rows = []
-        for (label, network), passed, own in zip(cases, given_limits, own_limits, strict=True):
-            needed = experiment.snr_needed(network, chosen, passed | own, [pd_wanted])
-            best = min((needed[name, pd_wanted] for name in rivals), key=lambda snr: snr.estimate)
-            for name in chosen:
-                figures = _figures(needed[name, pd_wanted], best)
-                rows.append(
-                    {"detector": name, "links": label["links"], **figures, "trials": experiment.pd_trials}
-                    | label
-                )
-
-    table = pd.DataFrame(rows)
-    table.attrs["pd_wanted"] = pd_wanted
-    return records.attach(
-        table,
-        "compare",
-        [network.replace(snr_db=None) for network in networks],  # the SNR is what was sought
-        chosen,
-        source=source,
-        thresholds=given_rows,
-        pfa=[experiment.pfa],
-        trials=experiment.trials,
-        pd_trials=experiment.pd_trials,
-        pd_wanted=pd_wanted,
-        seed=int(seed),
-        set_at=_as_held(set_at, assumed[0]),
-        versus=rivals,
     )
 
+    assumed = [point.replace(**set_at or {}) for point in points]
+    differing = _assumptions(assumed, points)
+    passed: list[dict[str, Limit]] = [{} for _ in points]
+    if thresholds is not None:
+        passed = given.limits(thresholds, chosen, assumed, experiment)
+    computed = experiment.limits_at(
+        assumed, {name: each for name, each in chosen.items() if name not in passed[0]}
+    )
 
-def at_point(scenario: Scenario, label: Mapping[str, Any]) -> Scenario:
-    """The scenario at one point of a sweep of `compare`."""
-    point = scenario.replace(**{name: value for name, value in label.items() if name not in ("nt", "nr")})
-    if not label.keys() & {"nt", "nr"}:
-        return point
-    nt, nr = (_checks.count(size, label.get(size, getattr(point, size))) for size in ("nt", "nr"))
-    if nt > point.nt or nr > point.nr:
-        raise ValueError(
-            f"The sweep asks for Nt = {nt} and Nr = {nr}, but the scenario has Nt = {point.nt} and Nr = {point.nr}. "
-            "A sweep keeps the first sites, so start from a scenario that has all of them."
-        )
-    kept = {name: getattr(point, name)[:nt] for name in ("transmitters", "transmitter_names", "carriers_hz")}
-    kept |= {name: getattr(point, name)[:nr] for name in ("receivers", "receiver_names")}
-    for name in _PER_LINK:
-        if getattr(point, name) is not None:
-            kept[name] = np.array(getattr(point, name))[:nt, :nr]
-    return point.replace(**kept)
+    rows = []
+    definitions = columns.definitions(chosen, points[0].scenario)
+    for place, setting in enumerate(columns.of_points(points, swept)):
+        limits = passed[place] | computed[place]
+        needed = experiment.snr_needed(points[place], chosen, limits, [pd_wanted])
+        best = min((needed[name, pd_wanted] for name in rivals), key=lambda snr: snr.estimate)
+        del setting["snr_db"]  # it is what was sought
+        for name in chosen:
+            result = {"detector": name, "links": setting["links"], **_figures(needed[name, pd_wanted], best)}
+            result |= {"trials": experiment.pd_trials, "threshold_trials": limits[name].trials}
+            result |= {"pd_wanted": pd_wanted, "nominal_pfa": experiment.pfa}
+            rows.append(result | setting | {"seed": experiment.seed, "definition": definitions[name]})
+    return columns.with_threshold_setting(pd.DataFrame(rows), (each for each in differing for _ in chosen))
 
 
-def _cases(
-    scenario: Scenario, sweep: Mapping[str, Any], both_link_models: bool
-) -> list[tuple[dict[str, Any], Scenario]]:
-    """The label and the network of each comparison, with all the points of one link model before the next."""
-    if "snr_db" in map(str.lower, sweep):
-        raise ValueError(
-            "compare finds the SNR, so it cannot sweep snr_db. For curves of Pd, use ipr.probabilities."
-        )
-    axes = {
-        _checks.choice("argument or scenario field", name, SWEEPABLE): values
-        for name, values in sweep.items()
-    }
-    sizes = {size: np.atleast_1d(axes.pop(size)).tolist() for size in ("nt", "nr") if size in axes}
-    labels, points = estimates.swept(scenario, axes)
-    warn_of_fixed_averages(scenario, points, stacklevel=3)
+def _under_both_link_models(points: Sequence[Setting]) -> list[Setting]:
+    """All the points of one link model, and then those of the other."""
+    models = [link_models(point.scenario).values() for point in points]
+    return [
+        Setting(network, point.source)
+        for networks in zip(*models, strict=True)
+        for network, point in zip(networks, points, strict=True)
+    ]
 
-    by_model: dict[str, list[tuple[dict[str, Any], Scenario]]] = {}
-    for field_label, *counts in itertools.product(labels, *sizes.values()):
-        label = field_label | dict(zip(sizes, counts, strict=True))
-        point = at_point(scenario, label)
-        models = link_models(point) if both_link_models and "links" not in label else {point.links: point}
-        for model, network in models.items():
-            by_model.setdefault(model, []).append((label | {"links": model}, network))
-    if not by_model:
-        raise ValueError("nt or nr is empty. Give it at least one value.")
-    return [case for cases in by_model.values() for case in cases]
+
+def _assumptions(assumed: Sequence[Setting], points: Sequence[Setting]) -> list[columns.Row]:
+    """At each point, what `set_at` changes for the thresholds."""
+    pairs = zip(threshold_tables.used_at(assumed), threshold_tables.used_at(points), strict=True)
+    differing = [columns.differences(made_for, used_at) for made_for, used_at in pairs]
+    if any(size in each for each in differing for size in columns.SIZES):
+        raise ValueError("set_at cannot change L, Nt or Nr, since a threshold means nothing at another size.")
+    return differing
 
 
 def _rivals(versus: str | Sequence[str] | None, chosen: Mapping[str, Detector]) -> list[str]:
     """The names of the detectors among which the best is taken."""
     names = [versus] if isinstance(versus, str) else versus or chosen
     return [name if name in chosen else _checks.choice("detector in versus", name, chosen) for name in names]
-
-
-def _as_held(changes: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
-    """The changed fields of a scenario, spelled and typed as it holds them."""
-    held = dataclasses.asdict(scenario)
-    names = [_checks.choice("scenario field", name, held) for name in changes]
-    return {name: held[name] for name in names}
 
 
 def _figures(snr: Paired, best: Paired) -> dict[str, float]:

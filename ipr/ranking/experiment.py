@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipr import engine, estimates, intervals
-from ipr.engine import Block, Source, Stream, _parallel
+from ipr.engine import Block, Stream, _parallel
 from ipr.engine.registry import Detector
+from ipr.engine.sweep import Setting
 from ipr.engine.tails import GROUPS
 from ipr.ranking import crossing, snr_search
 from ipr.ranking.crossing import Counts
 from ipr.ranking.paired import Errors, Limit, Paired, excess_events, independent_limits
-from ipr.scenario import Scenario
 
 _ROUGH_TRIALS = 256
 """At each SNR of the rough scan. They measure a Pd to about 0.03, which is enough to choose where to start."""
@@ -35,41 +35,36 @@ class Experiment:
     seed: int = 0
     workers: int | None = None
     executor: Executor | None = None
-    source: Source | None = None
 
     @property
     def options(self) -> dict[str, Any]:
         """The keywords that make `ipr.probabilities` draw the same trials."""
-        return {"seed": self.seed, "workers": self.workers, "executor": self.executor, "source": self.source}
-
-    def limits(self, scenario: Scenario, detectors: Mapping[str, Detector]) -> dict[str, Limit]:
-        """Each detector's threshold: in closed form where there is one, and otherwise that of `ipr.thresholds`."""
-        return self.limits_at([scenario], detectors)[0]
+        return {"seed": self.seed, "workers": self.workers, "executor": self.executor}
 
     def limits_at(
-        self, points: Sequence[Scenario], detectors: Mapping[str, Detector]
+        self, points: Sequence[Setting], detectors: Mapping[str, Detector]
     ) -> list[dict[str, Limit]]:
-        """The `limits` at each point of a sweep. The points share their draws, which saves time."""
-        exact, simulated = {}, {}
-        for name, function in detectors.items():
-            # The closed forms assume the engine's own model, which a source replaces.
-            if self.source is None and all(estimates.has_exact_law(function, point) for point in points):
-                exact[name] = function
-            else:
-                simulated[name] = function
+        """Each detector's threshold at each point: in closed form where there is one, and otherwise simulated."""
+        # The closed forms assume the engine's own model, which a source replaces.
+        exact = {
+            name: function
+            for name, function in detectors.items()
+            if all(
+                source is None and estimates.has_exact_law(function, scenario) for scenario, source in points
+            )
+        }
+        simulated = {name: function for name, function in detectors.items() if name not in exact}
 
-        without_target = [point.replace(snr_db=None) for point in points]
-        limits: dict[Scenario, dict[str, Limit]] = {point: {} for point in without_target}
-        if simulated:
-            limits = dict(zip(limits, self._simulated_limits(list(limits), simulated), strict=True))
-        if exact:
-            for point, found in limits.items():
-                found |= independent_limits(estimates.cfar_thresholds(point, self.pfa, exact))
-        return [limits[point] for point in without_target]
+        bare = [point.without_target() for point in points]
+        distinct = {(scenario, id(source)): Setting(scenario, source) for scenario, source in bare}
+        limits = dict(zip(distinct, self._simulated_limits(list(distinct.values()), simulated), strict=True))
+        for (scenario, _), found in limits.items() if exact else ():
+            found |= independent_limits(estimates.cfar_thresholds(scenario, self.pfa, exact))
+        return [limits[scenario, id(source)] for scenario, source in bare]
 
     def snr_needed(
         self,
-        scenario: Scenario,
+        point: Setting,
         detectors: Mapping[str, Detector],
         limits: Mapping[str, Limit],
         pds: Iterable[float],
@@ -78,8 +73,8 @@ class Experiment:
 
         It is inf if the curve never gets there, and -inf if it starts above.
         """
-        guesses = self._guesses(scenario, detectors, limits, list(pds))
-        scan = snr_search.scan(scenario)
+        guesses = self._guesses(point, detectors, limits, list(pds))
+        scan = snr_search.scan(point.scenario)
         curves: dict[str, dict[float, Counts]] = {name: {} for name in detectors}
         while True:
             wanted: dict[str, set[float]] = {name: set() for name in detectors}
@@ -87,7 +82,7 @@ class Experiment:
                 wanted[name] |= crossing.next_snrs(curves[name], self.pd_trials, pd_wanted, guess, scan)
             if not any(wanted.values()):
                 break
-            for (name, snr_db), counts in self._count(scenario, detectors, limits, wanted).items():
+            for (name, snr_db), counts in self._count(point, detectors, limits, wanted).items():
                 curves[name][snr_db] = counts
         return {
             (name, pd_wanted): crossing.solve(curves[name], self.pd_trials, pd_wanted, limits[name])
@@ -95,23 +90,26 @@ class Experiment:
         }
 
     def _simulated_limits(
-        self, points: Sequence[Scenario], detectors: Mapping[str, Detector]
+        self, points: Sequence[Setting], detectors: Mapping[str, Detector]
     ) -> list[dict[str, Limit]]:
+        if not detectors:
+            return [{} for _ in points]
         ranks = intervals.ranks(self.pfa, self.trials)
 
         def limit(found: estimates.Estimate) -> Limit:
+            if found.ties:
+                raise ValueError(found.ties)
             # Each false alarm too many in a group has raised the threshold by one rank.
             in_widths = excess_events(found.false_alarms, self.trials) / (ranks.ci_low - ranks.ci_high)
-            return Limit(
-                np.array([found.threshold, found.ci_low, found.ci_high]), Errors(threshold_trials=in_widths)
-            )
+            levels = np.array([found.threshold, found.ci_low, found.ci_high])
+            return Limit(levels, Errors(threshold_trials=in_widths), self.trials)
 
         simulated = estimates.simulated_thresholds(points, detectors, [self.pfa], self.trials, **self.options)
         return [{name: limit(by_pfa[self.pfa]) for name, by_pfa in each.items()} for each in simulated]
 
     def _guesses(
         self,
-        scenario: Scenario,
+        point: Setting,
         detectors: Mapping[str, Detector],
         limits: Mapping[str, Limit],
         pds: list[float],
@@ -120,9 +118,9 @@ class Experiment:
         rough = replace(self, pd_trials=_ROUGH_TRIALS)
         events: dict[str, dict[float, int]] = {name: {} for name in detectors}
         rising = dict(detectors)
-        for snrs in np.array_split(snr_search.scan(scenario), _SCAN_PARTS):
+        for snrs in np.array_split(snr_search.scan(point.scenario), _SCAN_PARTS):
             wanted = {name: set(snrs.tolist()) for name in rising}
-            for (name, snr_db), counts in rough._count(scenario, rising, limits, wanted).items():
+            for (name, snr_db), counts in rough._count(point, rising, limits, wanted).items():
                 events[name][snr_db] = counts.events
             arrived = [name for name in rising if max(events[name].values()) >= max(pds) * _ROUGH_TRIALS]
             rising = {name: function for name, function in rising.items() if name not in arrived}
@@ -136,7 +134,7 @@ class Experiment:
 
     def _count(
         self,
-        scenario: Scenario,
+        point: Setting,
         detectors: Mapping[str, Detector],
         limits: Mapping[str, Limit],
         wanted: Mapping[str, set[float]],
@@ -144,18 +142,16 @@ class Experiment:
         """Each detector's detections at each SNR that it wants."""
         snrs = sorted(set().union(*wanted.values()))
         # The SNRs that the same detectors want are simulated together, on one set of draws.
-        points: dict[tuple[str, ...], list[Scenario]] = defaultdict(list)
+        points: dict[tuple[str, ...], list[Setting]] = defaultdict(list)
         for snr_db in snrs:
             names = tuple(name for name in detectors if snr_db in wanted[name])
-            points[names].append(scenario.replace(snr_db=snr_db))
+            points[names].append(point.replace(snr_db=snr_db))
 
         def tasks() -> Iterator[_parallel.Task]:
-            for names, scenarios in points.items():
+            for names, settings in points.items():
                 chosen = {name: detectors[name] for name in names}
                 levels = [limits[name].levels for name in names]
-                for block in engine.blocks(
-                    scenarios, chosen, self.pd_trials, self.seed, Stream.PROBABILITIES, self.source
-                ):
+                for block in engine.blocks(settings, chosen, self.pd_trials, self.seed, Stream.PROBABILITIES):
                     yield block.task(partial(_count_block, block, levels))
 
         totals: dict[tuple[str, float], NDArray] = {}

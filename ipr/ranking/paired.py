@@ -75,6 +75,8 @@ class Limit(NamedTuple):
     """The threshold, and then the lower and the upper end of its 95% interval."""
     errors: Errors
     """The contributions to the threshold's error, with the whole width of that interval as their unit."""
+    trials: float
+    """Behind it: 0 if it is exact, and NaN if that is not known."""
 
 
 def independent_limits(table: pd.DataFrame) -> dict[str, Limit]:
@@ -83,7 +85,8 @@ def independent_limits(table: pd.DataFrame) -> dict[str, Limit]:
     limits = {}
     for row in table.itertuples():
         levels = np.array([row.threshold, row.ci_low, row.ci_high])
-        limits[row.detector] = Limit(levels, Errors(given_thresholds={row.detector: standard_error}))
+        errors = Errors(given_thresholds={row.detector: standard_error})
+        limits[row.detector] = Limit(levels, errors, getattr(row, "trials", math.nan))
     return limits
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ipr import _checks
-from ipr.engine import records
+from ipr.engine import sweep
 from ipr.estimates import probabilities
 from ipr.ranking import cases
 from ipr.scenario import Scenario
@@ -30,6 +30,8 @@ _LEAST_RISE = 0.1  # a curve that rises by less is flat, to within the rough sca
 _MARGIN_BELOW_DB = 4  # the margins show both flat ends of the curves
 _MARGIN_ABOVE_DB = 2
 
+_FINEST_STEP_DB = 0.01  # which keeps a grid within the limit on the points of a sweep
+
 _LEAST_PD = 1e-9
 """A Pd is kept this far from 0 and 1, whose probits are infinite."""
 
@@ -45,7 +47,9 @@ def transition(
     >>> grid[0] < -30 and grid[-1] > -22
     True
     """
-    grid = scan(scenario)
+    step_db = _checks.number("step_db", step_db, _FINEST_STEP_DB, _SCAN_ABOVE_DB)
+    lengths = sweep.listed("samples", options.get("samples", sweep.check_scenario(scenario).samples))
+    grid = np.unique([scan(scenario.replace(samples=length)) for length in lengths])
     trials = options.pop("trials", ROUGH_TRIALS)
     rough = probabilities(scenario, thresholds, trials, snr_db=grid, **options)
     by_snr = rough.sort_values("snr_db", kind="stable")  # `options` may sweep other fields too
@@ -66,9 +70,9 @@ def snr_for_pd(curves: pd.DataFrame, pd_wanted: float = 0.9) -> pd.DataFrame:
     """The SNR at which each curve of `probabilities` first reaches a Pd, by interpolation. Indexed by detector.
 
     `curves` holds curves over `snr_db`. If it has several cases, such as two DNRs, each gets its own rows, with
-    the columns that tell the cases apart. The SNRs are in dB. The interval includes the threshold's error and that
-    of the interpolation, so a coarse grid gives a wide one. A curve that stays below `pd_wanted` on its grid gives
-    inf, and one that starts above gives -inf. `ipr.compare` finds the same SNR without a grid.
+    the columns of its setting. The SNRs are in dB. The interval includes the threshold's error and that of the
+    interpolation, so a coarse grid gives a wide one. A curve that stays below `pd_wanted` on its grid gives inf, and
+    one that starts above gives -inf. `ipr.compare` finds the same SNR without a grid.
 
     >>> curves = probabilities(Scenario.paper(dnr_db=0), {"cfar": 19.57}, 1e4, snr_db=range(-27, -20))
     >>> snr_for_pd(curves, 0.9)["snr_db"].round().tolist()
@@ -78,10 +82,11 @@ def snr_for_pd(curves: pd.DataFrame, pd_wanted: float = 0.9) -> pd.DataFrame:
     rows = []
     for case in cases.split(curves, "snr_db"):
         for name, curve in case.rows.groupby("detector", sort=False):
-            rows.append({"detector": name, **_snr_needed(curve, wanted), **case.settings})
-    table = pd.DataFrame(rows).set_index("detector")
-    table.attrs["pd_wanted"] = wanted
-    return records.derived(table, curves)
+            stated = curve.filter(cases.SETTINGS).drop(columns="snr_db")
+            setting = cases.first_values(stated, list(stated.columns[stated.astype(str).nunique() == 1]))
+            result = {"detector": name, **_snr_needed(curve, wanted), "pd_wanted": wanted}
+            rows.append(result | case.settings | setting)
+    return pd.DataFrame(rows).set_index("detector")
 
 
 def scan(scenario: Scenario) -> NDArray:

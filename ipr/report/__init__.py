@@ -8,8 +8,8 @@ that holds several cases, such as two DNRs, is described case by case.
 A function that returns Markdown says so. The others return plain text, which `escape` makes safe for Markdown.
 """
 
-from ipr.report.alarms import false_alarms, pfa_summary, threshold_table
-from ipr.report.detection import extra_snr, pd_summary, shortfalls, snr_needed_table, standing_sentence
+from ipr.report.alarms import false_alarms, pfa_summary, threshold_page, threshold_table
+from ipr.report.detection import extra_snr, pd_summary, shortfalls
 from ipr.report.markup import escape, latex, markdown
 from ipr.report.rankings import TIE_DB, best_detectors_sentence, comparison_table, gaps, is_ranking, span
 from ipr.report.titles import nominal_pfa, setting, title
@@ -40,10 +40,9 @@ __all__ = [
     "ranking_latex",
     "setting",
     "shortfalls",
-    "snr_needed_table",
     "span",
-    "standing_sentence",
     "threshold_latex",
+    "threshold_page",
     "threshold_table",
     "title",
 ]

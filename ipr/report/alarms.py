@@ -4,8 +4,8 @@ import pandas as pd
 
 from ipr.ranking import cases
 from ipr.report.markup import escape, markdown
-from ipr.report.titles import case_by_case, case_words, heading, nominal_pfa, number_text
-from ipr.report.wording import intervals, joined, label, subject
+from ipr.report.titles import case_by_case, case_words, heading, nominal_pfa, number_text, setting
+from ipr.report.wording import findings, intervals, label
 
 NEAR_FACTOR = 2  # a Pfa within this factor of the nominal one counts as near it, as in the verdicts
 
@@ -21,10 +21,21 @@ def threshold_table(table: pd.DataFrame) -> pd.DataFrame:
             **{heading(column): table[column].map(number_text, na_action="ignore") for column in swept},
             "Threshold (95% interval)": intervals(table, "threshold", "#.4g"),
             "Paper": table["paper"].map("{:g}".format, na_action="ignore"),
-            "Deviation": table["deviation_percent"].map("{:+z.1f}%".format, na_action="ignore"),
+            "Deviation": table["deviation_percent"].map(deviation_text, na_action="ignore"),
         }
     )
     return printed.dropna(axis=1, how="all").astype(object).fillna("")
+
+
+def threshold_page(table: pd.DataFrame) -> str:
+    """The `threshold_table` as Markdown, with its trials and its setting."""
+    caption = f"Each threshold comes from {table['trials'].min():,} trials, with {setting(table)}."
+    return f"{markdown(threshold_table(table))}\n{escape(caption)}\n"
+
+
+def deviation_text(percent: float) -> str:
+    """A deviation from the paper with its sign, and with a second decimal where the first would show a zero."""
+    return f"{percent:+.1f}%" if round(percent, 1) else f"{percent:+.2f}%"
 
 
 def pfa_summary(table: pd.DataFrame, nominal: float | None = None) -> str:
@@ -33,8 +44,9 @@ def pfa_summary(table: pd.DataFrame, nominal: float | None = None) -> str:
     A detector is said to be inside or outside that range only if its whole interval is. By default the
     `nominal` Pfa is the table's own. Thresholds that were set for different cases are judged apart.
     """
-    set_for = [column for column in table if column == "nominal_pfa" or str(column).startswith("threshold_")]
-    if not set_for or not table.groupby("detector")[set_for].nunique().gt(1).any(axis=None):
+    set_for = list(table.filter(regex="^nominal_pfa$|^threshold_(?!trials)"))
+    simulated = table[table["threshold_trials"] != 0] if "threshold_trials" in table else table
+    if not set_for or not simulated.groupby("detector")[set_for].nunique().gt(1).any(axis=None):
         return _pfa_summary(table, nominal)
     return " ".join(
         f"Case ({case_words(dict(zip(set_for, values, strict=True)))}): {_pfa_summary(rows, nominal)}"
@@ -52,31 +64,17 @@ def _nominal(table: pd.DataFrame, given: float | None) -> float:
 def _pfa_summary(table: pd.DataFrame, given: float | None) -> str:
     nominal = _nominal(table, given)
     lowest, highest = nominal / NEAR_FACTOR, nominal * NEAR_FACTOR
-    above, below, near, unresolved = [], [], [], []
-    for name, rows in table.groupby("detector", sort=False):
-        if (rows["outer_low"] > highest).any():
-            above.append(name)
-        elif (rows["outer_high"] < lowest).any():
-            below.append(name)
-        elif rows["outer_low"].min() >= lowest and rows["outer_high"].max() <= highest:
-            near.append(name)
-        else:
-            unresolved.append(name)
-
-    is_sweep = table["detector"].duplicated().any()
-    everywhere, somewhere = (" at every point", " at one point or more") if is_sweep else ("", "")
-    findings = [
-        (near, "stays", "stay", f"within a factor of 2 of that rate{everywhere}"),
-        (above, "gives", "give", f"more than twice the nominal rate{somewhere}"),
-        (below, "gives", "give", f"less than half the nominal rate{somewhere}"),
-    ]
-    sentences = [f"{subject(names, one, many)} {rest}." for names, one, many, rest in findings if names]
-    if unresolved:
-        who = joined(map(label, unresolved))
-        sentences.append(
-            f"For {who}, these trials cannot tell whether Pfa is within a factor of 2 of nominal."
-        )
-    return " ".join([f"The nominal Pfa is {nominal:g}.", *sentences])
+    rates = table.groupby("detector", sort=False)
+    is_above = rates["outer_low"].max() > highest
+    is_below = (rates["outer_high"].min() < lowest) & ~is_above
+    is_near = (rates["outer_low"].min() >= lowest) & (rates["outer_high"].max() <= highest)
+    found = {
+        "Within a factor of 2 of it at every point": is_near,
+        "Over twice that at some point": is_above,
+        "Under half of it at some point": is_below,
+        "Too few trials to tell": ~(is_near | is_above | is_below),
+    }
+    return f"The nominal Pfa is {nominal:g}. {findings({text: each.index[each] for text, each in found.items()})}"
 
 
 def false_alarms(table: pd.DataFrame, swept: str, nominal: float | None = None) -> str:
@@ -93,21 +91,10 @@ def _false_alarms(table: pd.DataFrame, swept: str, given: float | None) -> str:
     for name, curve in table.groupby("detector", sort=False):
         ends = curve.iloc[[curve["events"].argmax(), curve["events"].argmin()]]
         rates = zip(intervals(ends, "pfa"), ends[swept], strict=True)
-        highest, lowest = (f"{rate} at {_place(swept, value)}" for rate, value in rates)
-        rows.append((label(str(name)), highest, lowest))
-    printed = pd.DataFrame(rows, columns=["Detector", "Highest Pfa (95% interval)", "Lowest Pfa"])
-
-    exceeding = table.loc[table["outer_low"] > nominal, "detector"]
-    if exceeding.empty:
-        finding = f"No detector exceeds the nominal Pfa of {nominal:g} at any point"
-    else:
-        who = escape(subject(exceeding, "exceeds", "exceed"))
-        finding = f"{who} the nominal Pfa of {nominal:g} at one point or more"
-    return (
-        f"{markdown(printed)}\n{finding}, allowing for the sampling error of the count and of the threshold."
-    )
-
-
-def _place(swept: str, value: object) -> str:
-    is_level = swept.endswith("_db") and pd.api.types.is_number(value) and pd.notna(value)
-    return f"{number_text(value)} dB" if is_level else case_words({swept: value})
+        highest, lowest = (f"{rate} at {case_words({swept: value})}" for rate, value in rates)
+        rows.append(
+            (label(str(name)), highest, lowest, "yes" if (curve["outer_low"] > nominal).any() else "no")
+        )
+    headings = ["Detector", "Highest Pfa (95% interval)", "Lowest Pfa", f"Exceeds {nominal:g}"]
+    note = "The last column allows for the sampling error of the count and of the threshold."
+    return f"{markdown(pd.DataFrame(rows, columns=headings))}\n{note}"

@@ -12,23 +12,14 @@ import pandas as pd
 
 from ipr.ranking import cases
 from ipr.report.markup import escape, markdown
-from ipr.report.titles import case_by_case, case_words
-from ipr.report.wording import intervals, label, links, subject, wanted_pd
+from ipr.report.titles import case_by_case, case_words, title
+from ipr.report.wording import findings, intervals, label, links, wanted_pd
 
 TIE_DB = 0.05
 """Differences in SNR below this count as ties. The paper's 1e4 trials per Pd point resolve about as much."""
 
-COLUMNS = (
-    "detector",
-    "links",
-    "snr_db",
-    "ci_low",
-    "ci_high",
-    "behind_db",
-    "behind_low",
-    "behind_high",
-    "trials",
-)
+_RESULTS = ("snr_db", "ci_low", "ci_high", "behind_db", "behind_low", "behind_high")
+COLUMNS = ("detector", "links", *_RESULTS, "trials")
 
 
 def is_ranking(table: pd.DataFrame) -> bool:
@@ -39,7 +30,7 @@ def is_ranking(table: pd.DataFrame) -> bool:
 def comparison_table(table: pd.DataFrame, pd_wanted: float | None = None) -> str:
     """A table from `ipr.compare` as Markdown, followed by `best_detectors_sentence`, for each of its cases.
 
-    The table knows which Pd it was made for. `pd_wanted` is for one that does not, as when read from a CSV file.
+    `pd_wanted` is for an older table, which does not say which Pd it was made for.
     """
     return case_by_case(
         table, "links", lambda rows: _comparison_table(rows, wanted_pd(rows, pd_wanted)), as_markdown=True
@@ -56,7 +47,8 @@ def _comparison_table(table: pd.DataFrame, wanted: str) -> str:
         columns[f"SNR for {wanted} {where}"] = dict(zip(rows["detector"], needed, strict=True))
         columns[f"Behind the {yardstick} {where}"] = dict(zip(rows["detector"], behind, strict=True))
     printed = pd.DataFrame(columns).fillna("")
-    return f"{markdown(printed)}\n{escape(_who_is_best(table, wanted))}"
+    sentences = [", ".join(title(table).splitlines()) + ".", _who_is_best(table, wanted)]
+    return f"{markdown(printed)}\n{escape(' '.join(sentences).lstrip('. '))}"
 
 
 def best_detectors_sentence(table: pd.DataFrame) -> str:
@@ -66,6 +58,7 @@ def best_detectors_sentence(table: pd.DataFrame) -> str:
 
 def gaps(table: pd.DataFrame, by: str, detectors: Iterable[str] | None = None) -> str:
     """`behind_db` in a sweep of `ipr.compare`, as Markdown, with a column for each value of `by`."""
+    table = with_model_labels(table)
     shown = table if detectors is None else table[table["detector"].isin(list(detectors))]
     rows = []
     for model, of_model in shown.groupby("links", sort=False):
@@ -79,6 +72,15 @@ def gaps(table: pd.DataFrame, by: str, detectors: Iterable[str] | None = None) -
                 )
     note = f"Each Pd point has {table['trials'].min():,} trials. {margins_sentence(shown)}"
     return f"{markdown(pd.DataFrame(rows).fillna(''))}\n{note.strip()}\n"
+
+
+def with_model_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """For print. Where all the links were given one by one, a column `case` says which model they follow."""
+    if "case" not in table or (table["links"] != "given").any():
+        return table
+    return table.assign(links=table["case"]).drop(
+        columns=["case", "network", "cell", "fluctuation"], errors="ignore"
+    )
 
 
 def _column_heading(by: str, value: object) -> str:
@@ -137,41 +139,25 @@ def margins_sentence(table: pd.DataFrame) -> str:
 
 
 def _who_is_best(table: pd.DataFrame, wanted: str) -> str:
-    by_model = {links(str(model)): rows for model, rows in table.groupby("links", sort=False)}
-    best = {model: _tied_for_best(rows) for model, rows in by_model.items()}
-    findings = {model: _finding(best[model], rows, wanted) for model, rows in by_model.items()}
-
-    if len(set(findings.values())) == 1:
-        sentences = [f"With {' and with '.join(findings)}, {findings[next(iter(findings))]}."]
-    else:
-        sentences = [f"With {model}, {finding}." for model, finding in findings.items()]
-        sentences.append("So the link model matters.")
-    if any(len(names) > 1 for names in best.values()):
-        sentences.append(f"Detectors tie if they are within {TIE_DB:g} dB, allowing for the sampling error.")
-    if moved := _moved_by_the_phase(table):
-        sentences.append(f"The SNR that {subject(moved, 'needs', 'need')} depends on our phase convention.")
-    return " ".join(sentences)
+    found: dict[str, Iterable[str]] = {}
+    for model, rows in table.groupby("links", sort=False):
+        early = rows["detector"][rows["snr_db"] == -math.inf]
+        found[f"Above {wanted} at the lowest SNR tried, with {links(str(model))}"] = early
+        if early.empty:
+            found[f"Least SNR for {wanted} with {links(str(model))}, within {TIE_DB:g} dB"] = _tied_for_best(
+                rows
+            )
+    found["Dependent on our phase convention"] = _moved_by_the_phase(table)
+    return findings(found) or f"No detector reaches {wanted}."
 
 
 def _tied_for_best(rows: pd.DataFrame) -> list[str]:
-    if (rows["snr_db"] == -math.inf).any():  # the best is somewhere below the grid
-        return []
     reached = rows[np.isfinite(rows["snr_db"])]
     if np.isfinite(reached["behind_db"]).all():
         least_gap = reached["behind_low"] - reached["behind_db"].min()
     else:  # the yardstick did not reach the Pd, so there are no paired intervals
         least_gap = reached["ci_low"] - reached["snr_db"].min()
     return list(reached["detector"][least_gap <= TIE_DB])
-
-
-def _finding(best: list[str], rows: pd.DataFrame, wanted: str) -> str:
-    if len(early := rows["detector"][rows["snr_db"] == -math.inf]):
-        return f"{subject(early, 'is', 'are')} above {wanted} even at the lowest SNR tried"
-    if not best:
-        return f"no detector reaches {wanted}"
-    if len(best) == len(rows) > 1:
-        return f"all the detectors tie in the SNR that they need for {wanted}"
-    return f"{subject(best, 'needs', 'tie for')} the least SNR for {wanted}"
 
 
 def _moved_by_the_phase(table: pd.DataFrame) -> list[str]:

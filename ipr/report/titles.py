@@ -1,19 +1,21 @@
-"""What a table was made with, in words. It is read from the table and its record, and never from a variable.
+"""What a table was made with, in words. It is read from the table's columns, and never from a variable.
 
 A value is stated only if all the rows share it, so a title says nothing of what was swept or is not known.
 """
 
+import math
 import numbers
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from ipr.engine import records
+from ipr.engine import columns, sources
 from ipr.ranking import cases
 from ipr.report.markup import escape
-from ipr.report.wording import links
+from ipr.report.wording import joined, label, links
 from ipr.scenario import Scenario
 
 _SYMBOLS = {
@@ -21,6 +23,10 @@ _SYMBOLS = {
     "snr_db": "SNR",
     "mnr_db": "MNR",
     "imbalance_db": "imbalance",
+    "leakage_db": "leakage",
+    "clutter_db": "clutter",
+    "interference_db": "interference",
+    "station_db": "second station",
     "samples": "L",
     "nt": "Nt",
     "nr": "Nr",
@@ -28,8 +34,15 @@ _SYMBOLS = {
     "nominal_pfa": "nominal Pfa",
     "pd_wanted": "Pd",
 }
-_SITES = {"nt": "transmitters", "nr": "receivers"}
+_ABSENT = {"snr_db": "target", "mnr_db": "multipath"}
+_WAVEFORMS = {"ofdm": "OFDM", "fm": "FM", "gaussian": "Gaussian"}
+_GOES_WITHOUT_SAYING = {
+    **dict.fromkeys(["snr_db", "mnr_db"], -math.inf),
+    **dict.fromkeys(["network", "cell", "source"], sources.PAPER),
+    **{"imbalance_db": 0, "fluctuation": "none", "links": "path_loss"},
+}
 _TITLE_WIDTH = 80  # characters that fit over one panel
+_DECIMALS = 12  # so that the 5e-17 which np.arange makes for 0 reads as 0
 
 
 def title(table: pd.DataFrame) -> str:
@@ -41,62 +54,56 @@ def title(table: pd.DataFrame) -> str:
     DNR = 0 dB, thresholds set at DNR = -10 dB
     Nt = 2, Nr = 3, L = 1024, nominal Pfa = 0.1
     """
-    levels = ["dnr_db", "mnr_db", *(["snr_db"] if "pd" in table else [])]
-    shared = {field: value for field in levels if (value := _shared(values(table, field))) is not None}
-    if imbalance_db := _shared(values(table, "imbalance_db")):
-        shared["imbalance_db"] = imbalance_db
-    first = ", ".join(filter(None, [case_words(shared), _where_set(table)]))
+    levels = ["dnr_db", "mnr_db", *["snr_db"] * ("pd" in table), "imbalance_db"]
+    first = ", ".join(filter(None, [_shared_words(table, levels), where_set(table)]))
     lines = [first[:1].upper() + first[1:], setting(table)]
-    return "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in lines if line)
+    return "\n".join(textwrap.fill(line, _TITLE_WIDTH, break_on_hyphens=False) for line in lines if line)
 
 
-def setting(scenario: Scenario | pd.DataFrame, pfa: float | None = None) -> str:
-    """The sizes, the nominal Pfa and any source of a table of the engine. A bare scenario gives its own sizes."""
-    if isinstance(scenario, Scenario):
-        sizes = {"nt": scenario.nt, "nr": scenario.nr, "samples": scenario.samples}
-        fluctuation, source = scenario.fluctuation, None
-    else:
-        sizes = {size: _shared(values(scenario, size)) for size in ("nt", "nr", "samples")}
-        fluctuation = _shared(values(scenario, "fluctuation"))
-        source = _shared(_source_words(call) for call in _simulations(records.of(scenario)))
-        pfa = nominal_pfa(scenario) if pfa is None else pfa
+def setting(table: Scenario | pd.DataFrame, pfa: float | None = None) -> str:
+    """The sizes, the nominal Pfa, and any other network or source than the paper's, of a table or of a scenario."""
+    if isinstance(table, Scenario):
+        table = pd.DataFrame([columns.of_scenario(table)])
+    pfa = nominal_pfa(table) if pfa is None else pfa
+    network = (
+        "cell" if shared(table, "network") == sources.PAPER else "network"
+    )  # one digest is enough to read
     parts = [
-        case_words({size: value for size, value in sizes.items() if value is not None}),
-        "fading target" if fluctuation else "",
-        "" if pfa is None else case_words({"nominal_pfa": pfa}),
-        source,
+        _shared_words(table, ["nt", "nr", "samples", "fluctuation"]),
+        "" if pfa is None else _words("nominal_pfa", pfa),
+        _shared_words(table, ["links", network]),
+        _source_words(table["source"].fillna("?")) if "source" in table else "",
     ]
     return ", ".join(filter(None, parts))
 
 
 def nominal_pfa(table: pd.DataFrame) -> float | None:
     """The Pfa that a table's thresholds were made for, if that is known and is the same for all."""
-    if "nominal_pfa" in table:
-        return _shared(_in_column(table["nominal_pfa"]))
-    if "threshold" in table and "pfa" in table and "events" not in table:  # a table of thresholds
-        return _shared(_in_column(table["pfa"]))
-    # A call of `probabilities` has no Pfa of its own, but the calls behind its thresholds have.
-    calls = [
-        each for call in records.of(table) for each in ([call] if "pfa" in call else _behind(call) or [{}])
-    ]
-    return _shared(level for call in calls for level in call.get("pfa", [None]))
+    return shared(table, "pfa" if cases.is_of_thresholds(table) else "nominal_pfa")
 
 
-def values(table: pd.DataFrame, field: str) -> list:
-    """The values that a field of the scenario, "nt" or "nr" has in a table: in its column, or else in its record."""
-    for column in [field, "L"] if field == "samples" else [field]:
-        if column in table and table[column].notna().any():
-            return _in_column(table[column].dropna() if field == "samples" else table[column])
-    return _in_calls(records.of(table), field)
+def shared(table: pd.DataFrame, column: str) -> Any:
+    """The one value of a column, or None if it has none or several."""
+    values = table[column].unique() if column in table else []
+    return values[0] if len(values) == 1 and pd.notna(values[0]) else None
 
 
-def threshold_calls(table: pd.DataFrame) -> list[records.Call]:
-    """The simulations that made the thresholds of a table of `ipr.probabilities`."""
-    return _simulations(each for call in records.of(table) for each in _behind(call))
-
-
-def _behind(call: records.Call) -> list[records.Call]:
-    return call.get("thresholds", {}).get("calls", [])
+def where_set(table: pd.DataFrame) -> str:
+    """What the thresholds were set for, where that differs from what was simulated. It is empty if nothing does."""
+    simulated = table[table["threshold_trials"] != 0] if "threshold_trials" in table else table
+    by_detector: dict[str, list[str]] = {}
+    for name, rows in simulated.groupby("detector", sort=False) if "detector" in table else ():
+        assumed = {
+            column: shared(rows, f"threshold_{column}") for column in columns.COLUMNS if column in rows
+        }
+        words = [
+            _assumption(column, value)
+            for column, value in assumed.items()
+            if value is not None and (rows[column] != value).any()
+        ]
+        by_detector.setdefault(joined(words) if words else "", []).append(label(str(name)))
+    whose = {words: f" of {joined(names)}" * (len(by_detector) > 1) for words, names in by_detector.items()}
+    return ", ".join(f"thresholds{whose[words]} set {words}" for words in by_detector if words)
 
 
 def case_words(settings: Mapping[str, Any]) -> str:
@@ -128,88 +135,69 @@ def heading(column: str) -> str:
     return _SYMBOLS[column] + (" (dB)" if column.endswith("_db") else "")
 
 
-def _words(column: str, value: Any) -> str:
-    is_missing = pd.api.types.is_scalar(value) and pd.isna(value)
-    field = column.removeprefix("threshold_")
-    if field != column:
-        if is_missing:
-            return "thresholds set without multipath" if field == "mnr_db" else ""
-        return f"thresholds set at {_words(field, value)}"
-    if column == "mnr_db" and is_missing:
-        return "no multipath"
-    if column == "fluctuation":
-        return "steady target" if is_missing or not value else "fading target"
-    if column in ("case", "links"):
-        return links(str(value))
-    if column in ("part", "run"):
-        return f"{column} {value}"
-    if is_missing:
-        return f"{_SYMBOLS.get(column, column)} = none"
-    unit = " dB" if column in _SYMBOLS and column.endswith("_db") else ""
-    return f"{_SYMBOLS.get(column, column)} = {number_text(value)}{unit}"
-
-
 def number_text(value: Any) -> str:
     """A value on one line. Whole numbers keep all their digits, so that two lengths never look alike."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):g}"
+        return f"{float(value):z.0f}" if float(value).is_integer() else f"{float(value):g}"
     if pd.api.types.is_list_like(value) and not isinstance(value, Mapping):
         return f"({', '.join(map(number_text, value))})"
     return " ".join(str(value).split())
 
 
-def _where_set(table: pd.DataFrame) -> str:
-    """How the scenario that the thresholds were set for differs from the one simulated."""
-    if any(call.get("matched") for call in records.of(table)):
-        return "each threshold used where it was set"
-    calls = threshold_calls(table)
-
-    def assumed(field: str) -> list:
-        column = f"threshold_{field}"
-        if column in table:
-            return _in_column(table[column])
-        told = [call["set_at"][field] for call in records.of(table) if field in call.get("set_at", {})]
-        return list(dict.fromkeys(told)) or _in_calls(calls, field)
-
-    parts = []
-    dnr_db = _shared(assumed("dnr_db"))
-    if dnr_db is not None and values(table, "dnr_db") != [dnr_db]:
-        parts.append(f"at {_words('dnr_db', dnr_db)}")
-    if len(assumed("mnr_db")) == 1 and assumed("mnr_db") != values(table, "mnr_db"):
-        (mnr_db,) = assumed("mnr_db")
-        parts.append("without multipath" if mnr_db is None else f"at {_words('mnr_db', mnr_db)}")
-    sources = {_source_words(call) for call in calls}
-    if len(sources) == 1 and sources != {_source_words(call) for call in records.of(table)}:
-        model = sources.pop() or "the paper's model"
-        parts.append(f"for {model}")
-    return f"thresholds set {' and '.join(parts)}" if parts else ""
+def _shared_words(table: pd.DataFrame, names: list[str]) -> str:
+    values = {name: shared(table, name) for name in names}
+    return case_words(
+        {name: each for name, each in values.items() if each not in (None, _GOES_WITHOUT_SAYING.get(name))}
+    )
 
 
-def _source_words(call: records.Call) -> str | None:
-    return call["source"].get("words", "a source of your own") if "source" in call else None
+def _words(column: str, value: Any) -> str:
+    is_missing = pd.api.types.is_scalar(value) and pd.isna(value)
+    name = _SYMBOLS.get(column, column)
+    if column.startswith("threshold_"):
+        return "" if is_missing else f"thresholds set {_assumption(column.removeprefix('threshold_'), value)}"
+    if is_missing:
+        return f"{name} not stated"
+    if column.endswith("_db") and isinstance(value, numbers.Real):
+        level = number_text(round(value, _DECIMALS)) + " dB" * (column in _SYMBOLS)
+        return f"no {_ABSENT.get(column, name)}" if value == -math.inf else f"{name} = {level}"
+    if column == "fluctuation":
+        return "steady target" if value in ("none", "") else "fading target"
+    if column in ("case", "links"):
+        return links(str(value))
+    if column == "source":
+        return _source_words([value]) or "the paper's model"
+    if column in ("network", "cell"):
+        return (
+            f"the paper's {column}" if value == sources.PAPER else f"{column} {str(value).partition('-')[2]}"
+        )
+    if column in ("part", "run", "version"):
+        return f"{column} {value}"
+    return f"{name} = {number_text(value)}"
 
 
-def _simulations(calls: Iterable[records.Call]) -> list[records.Call]:
-    """An exact threshold holds in any scenario, so its call says nothing of the setting."""
-    return [call for call in calls if call["function"] != "cfar_thresholds"]
+def _assumption(column: str, value: Any) -> str:
+    """The words that follow "thresholds set"."""
+    words = _words(column, value)
+    if column in ("network", "cell") and value != sources.PAPER:
+        return f"for another {column} ({words.split()[-1]})"
+    if words.startswith("no "):
+        return f"without {words.removeprefix('no ')}"
+    return f"{'at' if column.endswith('_db') else 'for'} {words}"
 
 
-def _in_calls(calls: Iterable[records.Call], field: str) -> list:
-    recorded = _SITES.get(field, field)
-    found = [
-        len(value) if field in _SITES else value
-        for call in _simulations(calls)
-        for value in call.get("sweep", {}).get(recorded, [call["scenario"].get(recorded)])
-    ]
-    return list(dict.fromkeys(found))
-
-
-def _in_column(column: pd.Series) -> list:
-    """Its distinct values. pandas keeps None, which means no multipath or no fading, as NaN."""
-    return list(dict.fromkeys(column.astype(object).where(column.notna(), None)))
-
-
-def _shared(found: Iterable[Any]) -> Any:
-    """The one value among these, or None if there are none or several."""
-    distinct = list(dict.fromkeys(found))
-    return distinct[0] if len(distinct) == 1 else None
+def _source_words(names: Iterable[Any]) -> str:
+    """The parts that these values of the column `source` have in common, as in "FM waveform, leakage at 10 dB"."""
+    first, *others = [sources.items_of(str(name)) for name in dict.fromkeys(names)] or [[]]
+    words = []
+    for part in first:
+        if part in (sources.PAPER, "?") or any(part not in other for other in others):
+            continue
+        field, is_field, value = re.sub(r"@(\w+)$", r" (\1)", part).partition("=")
+        if not is_field:
+            words.append(f"source {field}")
+        elif field in ("waveform", "noise"):
+            words.append(f"{_WAVEFORMS.get(value, value)} {field}")
+        else:
+            words.append(f"{_SYMBOLS[field]} at {value} dB" if field in _SYMBOLS else f"{field} = {value}")
+    return ", ".join(words)

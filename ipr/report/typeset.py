@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ipr.engine import records
 from ipr.ranking import cases
 from ipr.report import rankings
+from ipr.report.alarms import deviation_text
 from ipr.report.markup import latex_row, latex_text
 from ipr.report.titles import case_words, heading, number_text, title
 from ipr.report.wording import label, links, wanted_pd
@@ -42,13 +42,14 @@ def ranking_latex(table: pd.DataFrame, pd_wanted: float | None = None) -> str:
     comparison shows each detector's SNR and its gap to the best. Several show the gaps alone, with a column for
     each case. A table that would overrun a page is set in smaller type, in blocks that can be cut apart.
 
-    The table knows which Pd it was made for. `pd_wanted` is for one that does not, as when read from a CSV file.
+    `pd_wanted` is for an older table, which does not say which Pd it was made for.
     """
     if not rankings.is_ranking(table):
         raise ValueError(f"Pass a table from ipr.compare, with the columns {', '.join(rankings.COLUMNS)}.")
     wanted = wanted_pd(table, pd_wanted)
-    has_unequal_pfa = _has_unequal_pfa(table)
-    axis, table = _with_cases(table)
+    setting = ", ".join(title(table).splitlines())
+    has_unequal_pfa = not table.filter(regex="^threshold_(?!trials)").empty
+    axis, table = _with_cases(rankings.with_model_labels(table))
     yardstick = "best" if rankings.is_measured_from_the_best(table, ["links", "case"]) else "yardstick"
     if (table["detector"] == "limit").any():
         yardstick = "limit"
@@ -70,6 +71,7 @@ def ranking_latex(table: pd.DataFrame, pd_wanted: float | None = None) -> str:
         ]
     if not np.isfinite(table["behind_db"].astype(float)).all():
         notes.append(f"An entry is {_NO_VALUE} where a curve does not cross that Pd.")
+    notes.append(setting and f"{setting}.")
     if has_unequal_pfa:
         notes.append("The thresholds were set for another case, so Pfa is not equal.")
     notes.append(f"Each Pd point has {table['trials'].min():,.0f} trials.")
@@ -93,7 +95,7 @@ def threshold_latex(table: pd.DataFrame) -> str:
                 cells += (
                     ["", ""]
                     if math.isnan(row.paper)
-                    else [f"{row.paper:g}", f"{row.deviation_percent:+z.1f}%"]
+                    else [f"{row.paper:g}", deviation_text(row.deviation_percent)]
                 )
             lines.append(_detector_row(row.detector, cells))
     note = f"Each threshold comes from {table['trials'].min():,.0f} trials. {', '.join(title(table).splitlines())}."
@@ -110,16 +112,6 @@ def _with_notes(blocks: list[str], notes: list[str], chosen_type: _Type) -> str:
         r"\endgroup",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _has_unequal_pfa(table: pd.DataFrame) -> bool:
-    """Whether the table's record shows thresholds that assumed another scenario than the one simulated."""
-    return any(
-        true != assumed
-        for call in records.of(table)
-        for field, assumed in (call.get("set_at") or {}).items()
-        for true in call.get("sweep", {}).get(field, [call["scenario"].get(field)])
-    )
 
 
 def _with_cases(table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
@@ -164,9 +156,9 @@ def _several_cases(table: pd.DataFrame, axis: str, chosen_type: _Type) -> list[s
     """A block for each link model, and for each run of cases that fits across the column."""
     blocks = []
     for model, rows in table.groupby("links", sort=False, dropna=False):
-        gaps = {(row["detector"], row["case"]): row["behind_db"] for _, row in rows.iterrows()}
+        gaps = {(row["detector"], row["case"]): _gap(row) for _, row in rows.iterrows()}
         shown = np.array(rows["case"].unique(), dtype=object)
-        widest = max(len(text) for text in [*shown, *map(_gap, gaps.values())])
+        widest = max(len(text) for text in [*shown, *gaps.values()])
         across = max(chosen_type.characters_across // widest, 1)
         for part in np.array_split(shown, math.ceil(len(shown) / across)):
             lines = [
@@ -175,19 +167,19 @@ def _several_cases(table: pd.DataFrame, axis: str, chosen_type: _Type) -> list[s
                 r"\hline",
             ]
             for name in rows["detector"].unique():
-                lines.append(_detector_row(name, [_gap(gaps.get((name, case))) for case in part]))
+                lines.append(_detector_row(name, [gaps.get((name, case), "") for case in part]))
             name_width = _NAME_WIDTH
             if chosen_type is _SMALL:  # the names get what the numbers leave
-                characters = sum(max(len(_gap(gaps[key])) for key in gaps if key[1] == case) for case in part)
+                characters = sum(max(len(gaps[key]) for key in gaps if key[1] == case) for case in part)
                 name_width = min(1 - _SMALL_CHARACTER * characters, _WIDEST_NAME)
             blocks.append(_tabular(lines, len(part), name_width))
     return blocks
 
 
-def _gap(behind_db: float | None) -> str:
-    if behind_db is None:  # the detector was not part of that comparison
-        return ""
-    return f"{behind_db:z.2f}" if math.isfinite(behind_db) else _NO_VALUE
+def _gap(row: pd.Series) -> str:
+    if row["behind_low"] == row["behind_high"] == 0:  # the yardstick itself
+        return "0"
+    return f"{row['behind_db']:z.2f}" if math.isfinite(row["behind_db"]) else _NO_VALUE
 
 
 def _subheading(model: str, columns: int) -> str:

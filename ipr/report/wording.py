@@ -2,8 +2,7 @@
 
 import math
 import re
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -61,12 +60,6 @@ def joined(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def subject(detectors: Iterable[str], singular: str, plural: str) -> str:
-    """Detectors with the form of a verb that suits their number, as in "LRT and Rao need"."""
-    labels = [label(name) for name in dict.fromkeys(detectors)]
-    return f"{joined(labels)} {singular if len(labels) == 1 else plural}"
-
-
 def links(model: str) -> str:
     """A link model in words."""
     return _LINKS.get(model, model)
@@ -78,23 +71,19 @@ def figure_name(run: str) -> str:
 
 
 def wanted_pd(table: pd.DataFrame, given: float | None = None) -> str:
-    """As in "Pd = 0.5", for the Pd that a table of SNRs was made for. It is "the wanted Pd" if nobody knows.
-
-    A table knows it from the call that made it, or from a column `pd_wanted`. `given` is the caller's word for a
-    table that does not, such as one read from a CSV file.
-    """
-    known = table.attrs.get("pd_wanted")
-    if "pd_wanted" in table:
-        levels = table["pd_wanted"].unique()
-        known = levels[0] if len(levels) == 1 and pd.notna(levels[0]) else None
-    if known is not None and given is not None and not math.isclose(known, given):
-        warnings.warn(
-            f"This table was made for Pd = {known:g}, so pd_wanted={given:g} is ignored. "
-            "For another Pd, pass pd_wanted to the call that makes the table.",
-            stacklevel=3,
+    """As in "Pd = 0.5", from a table's column `pd_wanted`. `given` is for an older table, which has none."""
+    levels = {given} - {None} | set(table.get("pd_wanted", []))
+    if given is not None and len(levels) > 1:
+        raise ValueError(
+            f"This table was not made for Pd = {given:g}. Pass pd_wanted to the call that makes it."
         )
-    level = given if known is None else known
-    return "the wanted Pd" if level is None else f"Pd = {level:g}"
+    return f"Pd = {levels.pop():g}" if len(levels) == 1 else "the wanted Pd"
+
+
+def findings(named: Mapping[str, Iterable[str]]) -> str:
+    """A sentence for each finding that has a detector, as in "Below nominal: LRT and Rao."."""
+    names = {finding: list(dict.fromkeys(detectors)) for finding, detectors in named.items()}
+    return " ".join(f"{finding}: {joined(map(label, each))}." for finding, each in names.items() if each)
 
 
 def interval(estimate: float, low: float, high: float, form: str = "") -> str:

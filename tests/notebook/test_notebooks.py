@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 
+import ipr_papermill
 import jupytext
 import nbformat
 import numpy as np
@@ -16,7 +17,6 @@ import papermill.cli
 import pytest
 from support import ROOT, command
 
-import ipr_papermill
 from ipr import notebook
 from ipr.engine import _cores
 from ipr.notebook import cli, kernels, runs

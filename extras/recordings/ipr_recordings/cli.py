@@ -11,7 +11,7 @@ from click.core import ParameterSource
 from tqdm import tqdm
 
 import ipr_recordings as recordings
-from ipr.notebook.files import check_writable
+from ipr.files.writing import check_writable
 
 _SHOWN = 15  # detections that are printed; the CSV file has them all
 

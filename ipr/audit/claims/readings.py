@@ -14,7 +14,7 @@ from ipr.audit.checks import Check, Checker, Evidence, Measured
 from ipr.audit.claims.limits import TIE_DB
 from ipr.audit.evidence import PD_LEVELS
 from ipr.engine.registry import ALIGNED
-from ipr.ranking import Paired
+from ipr.ranking.paired import Paired
 from ipr.report import figure_name, label
 
 LAST_SAMPLE_PHASE = "the last-sample phase"

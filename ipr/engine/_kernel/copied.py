@@ -12,7 +12,7 @@ COPIED = {
     "gradient_aligned": "c8da4e6cc17777b0",
     "a_gradient_aligned": "1b80c2b0469e4597",
     "cfar": "d0e69bebb07644b1",
-    "glrt": "46d71e0091ccd828",
+    "glrt": "de1a5984ab47cb7c",
     "p1_rao": "d1ae5e6da23e7295",
     "p2_lrt": "5fa771ec771ef9f6",
     "p3_lrt": "0d57da32cbe6646d",

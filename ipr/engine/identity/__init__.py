@@ -1,28 +1,32 @@
-"""Telling a user's detectors and sources apart by what they compute, and noticing one that is out of date."""
+"""Telling a user's detectors and sources apart by what they compute.
 
+`fingerprints` summarises a function's values on the `trials` of its scenario, and `fixed_draws` reads the fingerprints
+that version 0.1.0 stored. `code` finds a function's text, and a later definition of it.
+"""
+
+from ipr.engine.edits import built_in_name
+from ipr.engine.identity.code import code_of, refuse_outdated
 from ipr.engine.identity.fingerprints import (
-    UNKNOWN,
     UNREPEATABLE,
-    differ,
+    detector_digest,
     has_fingerprint,
     is_fingerprint,
+    is_own,
     of_detector,
-    of_source,
-    same,
+    source_digest,
 )
-from ipr.engine.identity.outdated import one_call, warn_if_outdated
 from ipr.engine.identity.trials import Run
 
 __all__ = [
-    "UNKNOWN",
     "UNREPEATABLE",
     "Run",
-    "differ",
+    "built_in_name",
+    "code_of",
+    "detector_digest",
     "has_fingerprint",
     "is_fingerprint",
+    "is_own",
     "of_detector",
-    "of_source",
-    "one_call",
-    "same",
-    "warn_if_outdated",
+    "refuse_outdated",
+    "source_digest",
 ]

@@ -13,6 +13,7 @@ Summaries are compared with a tolerance, so that two machines agree.
 """
 
 import dataclasses
+import hashlib
 import json
 import math
 from collections.abc import Callable, Sequence
@@ -23,10 +24,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipr import signals
-from ipr.engine.block import Source
-from ipr.engine.identity import trials
+from ipr.engine.identity import fixed_draws, trials
 from ipr.engine.identity.trials import Group, Run
 from ipr.engine.registry import Detector, holds_users_code, takes_samples
+from ipr.engine.sampled import Source, paper_model
 from ipr.scenario import Scenario
 
 UNREPEATABLE = "own:unrepeatable"
@@ -46,8 +47,10 @@ _SOURCE_TRIALS = 2
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 _PREFIX = "own:"
-_GRAM_DRAWS, _ALIGNED = "gram", "aligned"
-"""The names of the engine's two ways to draw the paper's model."""
+_PAPERS_MODEL: dict[str, Source | None] = {"gram": None, "aligned": signals.aligned, "compiled": paper_model}
+"""The engine's ways to draw it."""
+_DIGEST_DIGITS = 5
+"""A digest has no tolerance, so it takes fewer digits than a fingerprint holds."""
 _PAPER = dataclasses.asdict(Scenario.paper())
 
 
@@ -57,8 +60,8 @@ def of_detector(
     """The fingerprint of a detector on a scenario. `run` and `ranks` are as for `trials.nearest`.
 
     >>> from ipr.detectors import lrt, rao
-    >>> first, second = (of_detector(each, Scenario.paper()) for each in (rao, lambda gram: 1 * rao(gram)))
-    >>> same(first, second), has_fingerprint(lrt, first)
+    >>> fingerprint = of_detector(rao, Scenario.paper())
+    >>> has_fingerprint(lambda gram: 1 * rao(gram), fingerprint), has_fingerprint(lrt, fingerprint)
     (True, False)
     """
     as_samples = takes_samples(detector)
@@ -93,11 +96,26 @@ def of_source(source: Source, scenario: Scenario) -> str:
     return _as_text({"scenario": _changed_fields(scenario), "values": first}) if any(first) else UNKNOWN
 
 
+def detector_digest(detector: Detector, scenario: Scenario) -> str:
+    """A short form of a detector's fingerprint, as in "own:3fa9c2d1"."""
+    return _PREFIX + _digest(partial(of_detector, detector), scenario)
+
+
+def source_digest(source: Source, scenario: Scenario) -> str:
+    """A short form of a source's fingerprint."""
+    return _digest(partial(of_source, source), scenario)
+
+
+def is_own(definition: str) -> bool:
+    """Whether a `definition` is of a user's function, or of an edited formula."""
+    return definition.startswith(_PREFIX)
+
+
 def is_fingerprint(definition: str) -> bool:
     """Whether a `definition` holds values that a function can be checked against."""
     found = _parsed(definition)
     if found is None:
-        return _on_fixed_draws().is_fingerprint(definition)
+        return fixed_draws.is_fingerprint(definition)
     try:
         typical, *_ = trials.of_scenario(_scenario_of(json.dumps(found["scenario"])), found["samples"])
     except (KeyError, TypeError, ValueError):  # it is a source's, or has been damaged
@@ -112,14 +130,14 @@ def has_fingerprint(detector: Detector, fingerprint: str, source: Source | None 
     """
     found = _parsed(fingerprint)
     if found is None:
-        return _on_fixed_draws().has_fingerprint(detector, fingerprint)
+        return fixed_draws.has_fingerprint(detector, fingerprint)
     scenario = _scenario_of(json.dumps(found["scenario"]))
     groups, expected = list(trials.of_scenario(scenario, found["samples"])), found["values"]
 
     if nearest := found.get("nearest"):
-        sources: dict[str, Source | None] = {_GRAM_DRAWS: None, _ALIGNED: signals.aligned}
+        sources = dict(_PAPERS_MODEL)
         drawn_by = nearest["source"]
-        if drawn_by not in sources and source is not None and same(drawn_by, _name_of(source, scenario)):
+        if drawn_by not in sources and source is not None and _is_source(drawn_by, source, scenario):
             sources[drawn_by] = source
         if drawn_by in sources:
             run = Run(nearest["seed"], nearest["trials"], sources[drawn_by], tuple(nearest["numbers"]))
@@ -130,45 +148,32 @@ def has_fingerprint(detector: Detector, fingerprint: str, source: Source | None 
     return _agree(expected, _summaries([partial(group.values, detector) for group in groups]))
 
 
-def same(first: str, second: str) -> bool:
-    """Whether two definitions are known to be of one function: equal names, or equal values on the same trials."""
-    return first == second or _compared(first, second) is True
+def _digest(fingerprint_on: Callable[[Scenario], str], scenario: Scenario) -> str:
+    """It is taken on the paper's scenario, so that a sweep leaves it constant, unless the function fails there."""
+    fingerprint = fingerprint_on(Scenario.paper())
+    if fingerprint == UNKNOWN:
+        fingerprint = fingerprint_on(scenario.replace(dnr_db=0, mnr_db=None, imbalance_db=0))
+    found = _parsed(fingerprint)
+    if found is None:
+        return fingerprint.removeprefix(_PREFIX)
+    summaries = [
+        [_rounded(number, each[1], _DIGEST_DIGITS) + 0 for number in each] for each in found["values"]
+    ]
+    return hashlib.sha256(json.dumps(summaries).encode()).hexdigest()[:8]
 
 
-def differ(first: str, second: str) -> bool:
-    """Whether they are known to be of two. Fingerprints on different scenarios neither differ nor are the same."""
-    return first != second and _compared(first, second) is False
-
-
-def _compared(first: str, second: str) -> bool | None:
-    ours, theirs = _parsed(first), _parsed(second)
-    if ours is None and theirs is None:
-        return _on_fixed_draws().same(first, second)
-    if ours is None or theirs is None:
-        return None if first.startswith(_PREFIX) and second.startswith(_PREFIX) else False
-    if _shortened(ours["scenario"]) != _shortened(theirs["scenario"]):
-        return None
-    if not _agree(ours.get("draws", []), theirs.get("draws", [])):
-        return None
-    return _agree(ours["values"], theirs["values"])
-
-
-def _on_fixed_draws() -> Any:
-    """The module that reads the fingerprints in tables that version 0.1.0 wrote."""
-    from ipr._compat import fingerprints
-
-    return fingerprints
+def _is_source(fingerprint: str, source: Source, scenario: Scenario) -> bool:
+    stored, present = _parsed(fingerprint), _parsed(of_source(source, scenario))
+    return bool(stored and present and _agree(stored["values"], present["values"]))
 
 
 def _name_of(source: Source | None, scenario: Scenario) -> str:
-    if source is None:
-        return _GRAM_DRAWS
-    return _ALIGNED if source is signals.aligned else of_source(source, scenario)
+    names = [name for name, model in _PAPERS_MODEL.items() if model is source]
+    return names[0] if names or source is None else of_source(source, scenario)
 
 
 def _changed_fields(scenario: Scenario) -> dict[str, Any]:
     """Those in which a scenario without its target differs from the paper's."""
-
     fields = {name: getattr(scenario, name) for name in _PAPER if name != "snr_db"}
     unequal = {name: value for name, value in fields.items() if value != _PAPER[name]}
     return {name: value for name, value in unequal.items() if _shortened(value) != _shortened(_PAPER[name])}
@@ -181,8 +186,6 @@ def _scenario_of(changed_fields: str) -> Scenario:
 
 def _shortened(value: Any) -> Any:
     """Without the last bits of its numbers, which depend on the processor if they were computed."""
-    if isinstance(value, dict):
-        return {name: _shortened(item) for name, item in value.items()}
     if isinstance(value, tuple | list):
         return [_shortened(item) for item in value]
     return float(f"{value:.{_SCENARIO_DIGITS}g}") if isinstance(value, float) else value
@@ -221,8 +224,8 @@ def _summaries(groups: Sequence[Callable[[], NDArray]]) -> list[list[float]]:
     return summaries
 
 
-def _rounded(number: float, spread: float) -> float:
-    return round(number, _DIGITS - math.ceil(math.log10(spread))) if 0 < spread < math.inf else number
+def _rounded(number: float, spread: float, digits: int = _DIGITS) -> float:
+    return round(number, digits - math.ceil(math.log10(spread))) if 0 < spread < math.inf else number
 
 
 def _agree(first: Sequence[list[float]], second: Sequence[list[float]]) -> bool:

@@ -57,7 +57,11 @@ class Group(NamedTuple):
 
     def inputs(self, as_samples: bool) -> tuple[NDArray, NDArray]:
         """Their samples (reference, surveillance), or else their `Gram.matrix` and `Gram.last`."""
-        if self.run.source not in (None, signals.aligned):  # a user's source may since have been edited
+        if self.run.source not in (
+            None,
+            signals.aligned,
+            sampled.paper_model,
+        ):  # a user's source may since have been edited
             return self._draw(as_samples)
         inputs = _remembered.get((self, as_samples))
         if inputs is None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipr._checks import count, number
-from ipr.notebook.files import atomic_write_all
+from ipr.files.writing import atomic_write_all
 from ipr_recordings.io import archives
 from ipr_recordings.io.recording import Recording, gap_note, optional_module
 from ipr_recordings.io.streams import MAX_CHANNELS, Piece, from_byte_ranges, sample_bytes

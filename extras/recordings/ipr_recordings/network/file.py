@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipr import _checks
-from ipr.notebook.scenario_file import check_keys, from_document, read_toml
+from ipr.files.scenario_file import check_keys, from_document, read_toml
 from ipr.scenario import Scenario
 from ipr_recordings.io.opening import common_rate, open_pair
 from ipr_recordings.io.recording import Recording

@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ipr.exact import cfar_p_value
-from ipr.notebook.files import atomic_write_all, csv_text
+from ipr.files.text import csv_text
+from ipr.files.writing import atomic_write_all
 from ipr.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -42,7 +42,7 @@ _TOLERANCE = 1e-5
 """A hundred times the rounding of single precision, and a hundredth of the change from L to L − 1 at L = 1024."""
 _ROUNDING = 1e-12
 """The spread that rounding alone gives to equal values, relative to their size."""
-_PATTERN = re.compile(r"own:(\d+)x(\d+)x(\d+):(.+)")
+_PATTERN = re.compile(r"own:(\d+)x(\d+)x(\d+):((?:\S+ ){7}\S+)")
 
 
 def is_fingerprint(definition: str) -> bool:
@@ -51,37 +51,21 @@ def is_fingerprint(definition: str) -> bool:
 
 
 def has_fingerprint(detector: Detector, fingerprint: str) -> bool:
-    """Whether a detector has this fingerprint, at the sizes for which that was taken."""
-    found = _PATTERN.fullmatch(fingerprint)
-    if found is None:
-        return False
-    sizes = (int(found[1]), int(found[2]), int(found[3]))
-    return same(_at_sizes(detector, sizes), fingerprint)
+    """Whether a detector has this fingerprint, at the sizes for which that was taken, but for rounding."""
+    nt, nr, length, numbers = _PATTERN.findall(fingerprint)[0]
+    sizes = (int(nt), int(nr), int(length))
 
-
-def same(first: str, second: str) -> bool:
-    """Whether two fingerprints differ by rounding at most. Any other text must be equal."""
-    ours, theirs = _PATTERN.fullmatch(first), _PATTERN.fullmatch(second)
-    if not ours or not theirs or ours.group(1, 2, 3) != theirs.group(1, 2, 3):
-        return first == second
-    summaries = [np.array(each[4].split(), dtype=float).reshape(-1, 2) for each in (ours, theirs)]
-    if summaries[0].shape != summaries[1].shape:
-        return False
-    (mean, spread), (other_mean, other_spread) = (each.T for each in summaries)
-    means_agree = np.abs(mean - other_mean) <= _TOLERANCE * (np.abs(mean) + spread)
-    spreads_agree = np.abs(spread - other_spread) <= _TOLERANCE * spread + _ROUNDING * np.abs(mean)
-    both_failed = np.isnan(mean) & np.isnan(other_mean)
-    return bool(np.all(means_agree & spreads_agree | both_failed))
-
-
-def _at_sizes(detector: Detector, sizes: Sizes) -> str:
     def values(group: _Group) -> ArrayLike:
         if takes_samples(detector):
             return detector(*_samples(group, sizes))
         return detector(_gram(group, sizes))
 
-    numbers = [number for group in _GROUPS for number in _summary(partial(values, group))]
-    return f"own:{'x'.join(map(str, sizes))}:{' '.join(f'{number:.7g}' for number in numbers)}"
+    mean, spread = np.transpose([_summary(partial(values, group)) for group in _GROUPS])
+    stored_mean, stored_spread = np.array(numbers.split(), dtype=float).reshape(-1, 2).T
+    means_agree = np.abs(mean - stored_mean) <= _TOLERANCE * (np.abs(mean) + spread)
+    spreads_agree = np.abs(spread - stored_spread) <= _TOLERANCE * spread + _ROUNDING * np.abs(mean)
+    both_failed = np.isnan(mean) & np.isnan(stored_mean)
+    return bool(np.all(means_agree & spreads_agree | both_failed))
 
 
 def _summary(evaluate: Callable[[], ArrayLike]) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ipr import _checks
-from ipr.notebook import geodesy
+from ipr.files import geodesy
 from ipr.scenario import Scenario, Vector
 
 _GEOGRAPHIC_RANGES = {
@@ -94,6 +94,29 @@ def position_table(scenario: Scenario, positions: ArrayLike) -> pd.DataFrame:
         del columns["z_km"]  # it would be taken for a height
         columns |= {"latitude_deg": latitude, "longitude_deg": longitude, "height_m": height.round(3)}
     return pd.DataFrame(columns)
+
+
+def refuse_exchanged_degrees(scenario: Scenario) -> None:
+    """Refuse a site beyond every other's horizon, if exchanging its latitude and longitude would bring it back."""
+    if scenario.origin_deg is None:
+        return
+    names = [*scenario.transmitter_names, *scenario.receiver_names, "the target"]
+    places = np.array([*scenario.transmitters, *scenario.receivers, scenario.target])
+    latitudes, longitudes, heights = geodesy.to_geographic(scenario.origin_deg, places)
+    horizons = geodesy.horizon_m(heights)
+
+    def is_seen(index: int, place: ArrayLike) -> bool:
+        in_sight = np.linalg.norm(places - place, axis=-1) <= horizons + horizons[index]
+        return bool(np.delete(in_sight, index).any())
+
+    for index, (latitude, longitude, height) in enumerate(zip(latitudes, longitudes, heights, strict=True)):
+        if abs(longitude) > 90 or is_seen(index, places[index]):
+            continue
+        if is_seen(index, geodesy.to_local(scenario.origin_deg, longitude, latitude, height)):
+            raise ValueError(
+                f"At latitude {latitude:.4f}° and longitude {longitude:.4f}°, {names[index]} is beyond the horizon of "
+                "all the other sites. With the two exchanged it is not, so check their order."
+            )
 
 
 def _is_geographic(table: Mapping[str, Any], where: str) -> bool:

@@ -1,5 +1,6 @@
 """Scenario files: TOML, as in examples/scenario.toml. docs/scenarios.md lists the keys."""
 
+import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable
@@ -7,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ipr import _checks
-from ipr.notebook import geodesy, positions
-from ipr.notebook.files import read_text
+from ipr.files import geodesy, positions
+from ipr.files.text import read_text
 from ipr.scenario import Scenario
 
 MAX_BYTES = 1_000_000
@@ -16,6 +17,9 @@ MAX_BYTES = 1_000_000
 FORMAT = 2
 """The newest version of the file format, which has geographic positions. A file may state its version, so that an
 older ipr refuses a newer file."""
+
+_MOST_DOTS = 32  # the parser's memory grows as the square of the parts of a key, and ours have two at most
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*){{{_MOST_DOTS}}}""")
 
 # The tables that a file may have, and the keys that each may hold.
 _TABLES = {
@@ -33,7 +37,7 @@ _FOR_RECORDINGS = ["recording", "search"]  # read and checked by `ipr detect`
 def load_scenario(path: str | Path) -> Scenario:
     """Read a scenario file. L and the average DNR, SNR and MNR keep their defaults: use `replace`.
 
-    `path` is a TOML file in UTF-8 or UTF-16, whose keys docs/scenarios.md lists. Its positions are in km, or are
+    `path` is a TOML file whose keys docs/scenarios.md lists. Its positions are in km, or are
     latitudes, longitudes and heights. Those become metres east, north and up from sea level at the first receiver.
 
     >>> import pathlib, tempfile
@@ -55,9 +59,11 @@ def load_scenario(path: str | Path) -> Scenario:
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    """Parse TOML in UTF-8 or UTF-16, with any line ending. Keys come back in lower case."""
+    """Parse TOML, however it was saved. Keys come back in lower case."""
     text = read_text(path, "scenario file", MAX_BYTES)
     text = text.replace("\xa0", " ")  # text copied from a web page often has no-break spaces
+    if _DEEP_KEY.search(text):
+        raise ValueError(f"{path} has a key of over {_MOST_DOTS} parts. Compare it with the example file.")
     try:
         return _lower_keys(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
@@ -68,6 +74,10 @@ def check_keys(table: dict[str, Any], allowed: Iterable[str], where: str) -> Non
     """Refuse a key that is not allowed, and suggest the nearest."""
     options = list(allowed)
     for key in table:
+        if (
+            key.startswith(("alt", "elev")) and "height_m" in options
+        ):  # by its letters, the nearest is latitude_deg
+            raise ValueError(f"Unknown key in {where}: {key!r}. Did you mean 'height_m'?")
         _checks.choice(f"key in {where}:", key, options)
 
 

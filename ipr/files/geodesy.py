@@ -14,7 +14,9 @@ from ipr.scenario import Vector
 EARTH_RADIUS_M = 6_371_000.0
 """The mean radius."""
 
-_FARTHEST_M = 5_000_000  # further from the origin, the ground is too steep to be found from x and y
+_EFFECTIVE_RADIUS_M = 4 / 3 * EARTH_RADIUS_M
+"""The lower atmosphere bends a ray as if it were straight over this Earth (Schelleng, Burrows and Ferrell, 1933)."""
+FARTHEST_M = 5_000_000  # further from the origin, the ground is too steep to be found from x and y
 _NEWTON_STEPS = 3  # each gains two digits or more, since a sphere is within 1% of the ellipsoid
 
 
@@ -46,9 +48,9 @@ def velocity_to_local(origin_deg: Vector, position: Vector, velocity: Vector) ->
 def at_height(origin_deg: Vector, east_north: NDArray, height_m: float) -> NDArray:
     """The positions with these x and y that lie `height_m` above the ellipsoid: (..., 2) -> (..., 3)."""
     from_origin = np.linalg.norm(east_north, axis=-1)
-    if from_origin.max() > _FARTHEST_M:
+    if from_origin.max() > FARTHEST_M:
         raise ValueError(
-            f"A map of the Earth must lie within {_FARTHEST_M / 1e3:,.0f} km of the first receiver, but this one "
+            f"A map of the Earth must lie within {FARTHEST_M / 1e3:,.0f} km of the first receiver, but this one "
             f"reaches {from_origin.max() / 1e3:,.0f} km. Check the latitudes and longitudes, and the map's width."
         )
     radius = EARTH_RADIUS_M + height_m
@@ -60,6 +62,18 @@ def at_height(origin_deg: Vector, east_north: NDArray, height_m: float) -> NDArr
         _, _, height = to_geographic(origin_deg, positions)
         positions[..., 2] -= (height - height_m) / cosine
     return positions
+
+
+def horizon_m(height_m: ArrayLike) -> NDArray:
+    """The distance to the radio horizon from `height_m`, both in metres. A negative height counts as 0.
+
+    Two points see each other if they are no further apart than the sum of their distances to the horizon.
+
+    >>> print(round(horizon_m(100) / 1e3, 1))
+    41.2
+    """
+    height = np.maximum(np.asarray(height_m, dtype=float), 0)
+    return np.sqrt(height * (2 * _EFFECTIVE_RADIUS_M + height))
 
 
 def _pymap3d() -> ModuleType:

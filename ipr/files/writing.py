@@ -1,43 +1,11 @@
-"""Reading and writing the user's files. A failed write leaves the earlier files whole, and text stays text."""
+"""Writing the user's files. A failed write leaves the earlier files whole."""
 
-import codecs
 import contextlib
 import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-def read_text(path: str | Path, what: str, max_bytes: int, *, otherwise: str | None = None) -> str:
-    """The text of a file that a user saved: UTF-8, UTF-16 or UTF-32, with any line ending.
-
-    `what` names the file in error messages, as in "scenario file". Every line of the result ends in "\\n".
-    `otherwise` is the encoding to take for a file that has none of those.
-    """
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            raw = file.read(max_bytes + 1)
-    except OSError as error:
-        raise ValueError(
-            f"Cannot read the {what} {Path(path).absolute()}: {error.strerror}. Check the path."
-        ) from None
-    if len(raw) > max_bytes:
-        raise ValueError(f"{path} is over the limit of {max_bytes:,} bytes. Is it a {what}?")
-    try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError as error:
-        if otherwise is None or b"\0" in raw:
-            line = raw[: error.start].count(b"\n") + 1
-            raise ValueError(
-                f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8."
-            ) from None
-        text = raw.decode(otherwise, "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def atomic_write_all(files: Mapping[Path, bytes | str], remove: Iterable[Path] = ()) -> None:
@@ -104,36 +72,6 @@ def check_writable(folder: Path) -> None:
         raise UnwritableError(
             f"Cannot write results in {folder}: {nearest} {cause}. Choose another folder for out."
         ) from None
-
-
-def csv_text(table: "pd.DataFrame", *, digits: int, missing: str = "") -> str:
-    """A table as CSV, the same on every system, in which no cell and no header can run as a formula.
-
-    Numbers keep `digits` significant digits, and a missing value is written as `missing`.
-    """
-    guarded = table.rename(columns=never_a_formula)
-    for place, kind in enumerate(table.dtypes):
-        if (
-            kind.kind not in "biuf"
-        ):  # Mapping a column of numbers would turn its integers with gaps into floats.
-            guarded.isetitem(place, table.iloc[:, place].map(never_a_formula))
-    return guarded.to_csv(index=False, na_rep=missing, float_format=f"%.{digits}g", lineterminator="\n")
-
-
-def never_a_formula(cell: object) -> object:
-    """A CSV cell, with text that a spreadsheet would run as a formula marked as text."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
-
-
-def _encoding(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # TOML, Python and JSON start with an ASCII character, which has one zero byte in UTF-16.
-    if b"\0" in raw[:2]:
-        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 def _hidden_beside(path: Path, suffix: str) -> Path:
