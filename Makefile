@@ -13,10 +13,10 @@ paper: $(VENV)/installed  # the paper's eleven results only
 quick: $(VENV)/installed  # everything, with few trials, into output/
 	$(BIN)/ipr reproduce --quick
 
-test: $(VENV)/installed
+test: $(VENV)/complete
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-lint: $(VENV)/installed
+lint: $(VENV)/complete
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
 	$(BIN)/mypy
@@ -24,7 +24,7 @@ lint: $(VENV)/installed
 	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/ci.yml
 	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format --force-filetype yaml CITATION.cff
 
-bench: $(VENV)/installed
+bench: $(VENV)/complete
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/engine.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/channel.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/limit.py
@@ -35,10 +35,10 @@ bench: $(VENV)/installed
 lab: $(VENV)/installed
 	$(BIN)/jupyter-lab notebooks/start_here.ipynb --ServerApp.root_dir=. $(ARGS)
 
-site: $(VENV)/installed  # output/site/index.html, from the committed results
+site: $(VENV)/complete  # output/site/index.html, from the committed results
 	$(BIN)/python docs/site/build.py
 
-pins: $(VENV)/installed  # after a change to the dependencies in pyproject.toml
+pins: $(VENV)/complete  # after a change to the dependencies in pyproject.toml
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate -q -o requirements.txt
 
 # An environment holds absolute paths, so one that was moved or copied with its clone is built again.
@@ -47,11 +47,14 @@ ifeq ($(MOVED),yes)
 .PHONY: $(VENV)/installed
 endif
 
-$(VENV)/installed: requirements.txt pyproject.toml
+$(VENV)/installed: requirements.txt pyproject.toml  # what a run and JupyterLab need
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "The pinned packages need Python 3.11 to 3.14. Try: make PYTHON=python3.11")'
-	@echo "Installing into $(VENV)$(if $(MOVED), (it was built for another folder)). This takes a minute or two."
+	@echo "Installing into $(VENV)$(if $(MOVED), (it was built for another folder))."
 	$(PYTHON) -m venv $(if $(MOVED),--clear) $(VENV)
 	@cd "$(VENV)" && pwd -P > location
-	$(BIN)/python -m pip install --quiet -r requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	$(BIN)/python .ci/install.py
+	touch $@
+
+$(VENV)/complete: $(VENV)/installed  # also what the tests, the site and the extras need
+	$(BIN)/python .ci/install.py cluster recordings site dev
 	touch $@

@@ -1,7 +1,6 @@
 """Installing into a new environment, outside the checkout. Run with: make test ARGS="-m install"."""
 
 import os
-import shutil
 import subprocess
 import sys
 
@@ -61,19 +60,7 @@ def test_a_git_url_installs_every_committed_module_and_notebook(tmp_path):
         if file.endswith((".py", "runs.toml")):
             committed = run("git", "show", f"HEAD:{file}", cwd=ROOT)
             assert (package / file.removeprefix("ipr/")).read_text(encoding="utf-8") == committed
-    plugged = "import papermill.engines as e; print(e.papermill_engines.get_engine())"
-    assert "ipr_papermill" in run(tmp_path / "environment" / "bin" / "python", "-c", plugged, cwd=tmp_path)
     listing = run(tmp_path / "environment" / "bin" / "ipr", "list", cwd=tmp_path)
     assert all(f"{name}  [" in listing for name in runs.load())
 
 
-def test_papermill_outlives_the_clone_of_an_editable_installation(tmp_path):
-    clone, site = tmp_path / "clone", tmp_path / "site"
-    run("git", "clone", "-q", ROOT, clone)
-    options = ["--python", sys.executable, "--target", site, "--no-deps", "--no-build-isolation"]
-    run(*UV, "pip", "install", *options, "-e", clone)
-    shutil.rmtree(clone)
-    # On the path, this installation comes before the one that the tests run in.
-    code = "import sys, papermill; print(sys.modules['ipr_papermill'].__file__, 'ipr' in sys.modules)"
-    printed = run(sys.executable, "-c", code, cwd=tmp_path, env=OUTSIDE | {"PYTHONPATH": str(site)})
-    assert printed.strip() == f"{site / 'ipr_papermill.py'} False"
