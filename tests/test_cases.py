@@ -121,17 +121,16 @@ def test_the_other_figures_keep_cases_apart():
 def test_summaries_go_case_by_case():
     table = pd.concat([curve(0, dnr_db=0), curve(3, GRID[:5], dnr_db=-10)])
     summary = report.pd_summary(table, 0.5)
-    assert "(DNR = 0 dB): To reach Pd = 0.5, Rao needs" in summary and "(DNR = -10 dB): No curve" in summary
+    assert "(DNR = 0 dB): Pd = 0.5 needs" in summary and "(DNR = -10 dB): Below Pd" in summary
     assert "DNR = -10 dB" in report.shortfalls(table) and "DNR = 0" not in report.shortfalls(table)
-    assert report.snr_needed_table(ipr.snr_for_pd(table)).count("| Rao |") == 2
 
     rates = pd.DataFrame({"detector": "rao", "samples": [64, 128] * 2, "nominal_pfa": [0.1, 0.1, 0.01, 0.01]})
     rates = rates.assign(
         events=9,
         **dict.fromkeys(["pfa", "ci_low", "ci_high", "outer_low", "outer_high"], rates["nominal_pfa"]),
     )
-    assert report.pfa_summary(rates).count("Rao stays within") == 2
-    assert report.false_alarms(rates, "samples").count("No detector exceeds") == 2
+    assert report.pfa_summary(rates).count("at every point: Rao") == 2
+    assert report.false_alarms(rates, "samples").count("| no |") == 2
     assert "at L = 64" in report.false_alarms(rates, "samples")
 
 

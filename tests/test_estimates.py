@@ -13,6 +13,7 @@ from ipr import engine, estimates, paper_values
 from ipr.detectors import rao
 from ipr.engine import _parallel
 from ipr.engine.registry import resolve
+from ipr.engine.sweep import Setting
 
 PAPER = ipr.Scenario.paper()
 SMALL = network(1, 2, samples=64)
@@ -36,7 +37,7 @@ def test_a_seed_fixes_the_numbers_whatever_the_workers_or_detectors(scenario):
 
 
 def stream(scenario, trials, which):
-    blocks = engine.blocks([scenario], resolve("rao", 1, 2), trials, 0, which)
+    blocks = engine.blocks([Setting(scenario)], resolve("rao", 1, 2), trials, 0, which)
     return np.concatenate([block.values()[0, 0] for block in blocks])
 
 

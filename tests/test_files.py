@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ipr.notebook import files as _files
+from ipr.files import writing
+from ipr.files.text import csv_text, read_text
 
 OLD = {"a.png": "old a", "b.csv": "old b", "c.json": "old c", "stale.md": "old"}
 NEW = {"a.png": "new a", "added.pdf": "new", "b.csv": "new b", "c.json": "new c"}
@@ -30,7 +31,7 @@ def contents(folder):
 
 
 def write(folder):
-    _files.atomic_write_all({folder / name: text for name, text in NEW.items()}, [folder / "stale.md"])
+    writing.atomic_write_all({folder / name: text for name, text in NEW.items()}, [folder / "stale.md"])
 
 
 def hold_open(monkeypatch, is_held):
@@ -84,15 +85,17 @@ def test_a_roll_back_that_fails_says_so_and_keeps_the_old_file(folder, monkeypat
     assert backup.read_text() == "old a" and backup.name in str(caught.value)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, ending):
     (tmp_path / "a").write_bytes(f"# Côte{ending}b{ending}".encode(encoding))
-    assert _files.read_text(tmp_path / "a", "notebook", 100) == "# Côte\nb\n"
+    assert read_text(tmp_path / "a", "notebook", 100) == "# Côte\nb\n"
 
 
 def test_no_cell_or_header_of_a_csv_is_a_formula():
     table = pd.DataFrame({"=a": ["@b", "c"], "n": pd.array([12345, None], "Int64"), "x": [-1 / 3, 2]})
     before = table.copy()
-    assert _files.csv_text(table, digits=3, missing="NaN") == "'=a,n,x\n'@b,12345,-0.333\nc,NaN,2\n"
+    assert csv_text(table, digits=3, missing="NaN") == "'=a,n,x\n'@b,12345,-0.333\nc,NaN,2\n"
     assert table.equals(before)

@@ -13,8 +13,8 @@ from support import ROOT, plausible
 import ipr
 from ipr.beyond.coverage import Coverage, Grid
 from ipr.beyond.horizon import knows_heights
-from ipr.notebook.positions import move_receivers, position_table
-from ipr.notebook.scenario_file import from_document
+from ipr.files.positions import move_receivers, position_table
+from ipr.files.scenario_file import from_document
 
 FILE = ROOT / "examples" / "geographic.toml"
 EXAMPLE = FILE.read_text(encoding="utf-8")

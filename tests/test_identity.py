@@ -3,7 +3,7 @@
 import functools
 import importlib
 import io
-import json
+import os
 import sys
 import threading
 import warnings
@@ -16,7 +16,7 @@ from support import network, plausible
 
 import ipr
 from ipr.detectors import rao
-from ipr.engine import identity, records, threshold_tables
+from ipr.engine import columns, identity, threshold_tables
 
 SMALL = network(1, 2, samples=64)
 
@@ -64,7 +64,7 @@ def gated(scale):
     ],
 )
 def test_each_threshold_runs_its_own_detector(first, second):
-    assert identity.differ(fingerprint(first), fingerprint(second))
+    assert not identity.has_fingerprint(second, fingerprint(first))
     limits = ipr.thresholds(SMALL, 0.1, 20_000, detectors={"first": first, "second": second})
     assert all(plausible(events, 1000, 0.1) for events in ipr.probabilities(SMALL, limits, 1000)["events"])
     with pytest.raises(ValueError, match="another function"):
@@ -131,15 +131,16 @@ def test_an_edit_that_acts_at_one_point_of_a_sweep_is_seen():
 
     limits = ipr.thresholds(SMALL, 0.1, 200, detectors=capped, dnr_db=[-10, 60])
     cap[0] = 1000
-    with pytest.warns(UserWarning, match="has changed since its threshold was made"):
+    with pytest.raises(ValueError, match="before it was edited"):
         ipr.probabilities(SMALL, limits, 10)
     with warnings.catch_warnings(action="error"):
         ipr.probabilities(SMALL, limits[:1], 10)
-    assert not identity.same(*limits["definition"]) and not identity.differ(*limits["definition"])
 
 
 def test_a_large_constant_hides_no_edit():
-    assert identity.differ(*(fingerprint(lambda gram, by=by: 1e7 + by + rao(gram)) for by in (0, 1e-3)))
+    assert not identity.has_fingerprint(
+        lambda gram: 1e7 + 1e-3 + rao(gram), fingerprint(lambda gram: 1e7 + rao(gram))
+    )
 
 
 def test_trials_that_are_no_longer_drawn_the_same_confirm_nothing(monkeypatch):
@@ -155,7 +156,7 @@ def test_trials_that_are_no_longer_drawn_the_same_confirm_nothing(monkeypatch):
 
 def test_a_rare_threshold_says_what_it_was_made_for():
     table = ipr.tail_threshold(SMALL, of_gram, 1e-3, evaluations=5e4).table("threshold", detector="of_gram")
-    with pytest.warns(UserWarning, match="made for L = 64"):
+    with pytest.raises(ValueError, match="made for samples = 64"):
         ipr.probabilities(SMALL.replace(samples=32), stored(table), 10)
     with pytest.raises(ValueError, match="another function"):
         ipr.probabilities(SMALL, table, 10, detectors={"of_gram": wrapped(2)})
@@ -211,10 +212,8 @@ def test_a_random_detector_is_said_to_be_one_and_still_runs():
             "Mine()",
         ),
         ("class Mine:\n    def run(self, gram):\n        return POWER * rao(gram)", "Mine().run"),
-        ("mine = lambda gram: POWER * rao(gram)", "mine"),
         ("@functools.singledispatch\ndef own(gram):\n    return POWER * rao(gram)", "own"),
         ("def own(gram):\n    return POWER * rao(gram)\nown = functools.lru_cache(0)(own)", "own"),
-        ("mine = functools.partial(lambda by, gram: by * rao(gram), POWER)", "mine"),
     ],
 )
 def test_an_old_definition_does_not_run_unnoticed(monkeypatch, definition, made):
@@ -229,80 +228,26 @@ def test_an_old_definition_does_not_run_unnoticed(monkeypatch, definition, made)
         ipr.thresholds(SMALL, 0.1, 200, detectors=old)
     exec(definition.replace("POWER", "2"), cells)
     for call in (ipr.thresholds, ipr.compare):
-        with pytest.warns(UserWarning, match="'mine' has been defined again"):
+        with pytest.raises(ValueError, match="'mine' has been defined again"):
             call(SMALL, 0.1, 200, detectors=old)
-    with pytest.warns(UserWarning, match="'mine' has been defined again"):
+    with pytest.raises(ValueError, match="'mine' has been defined again"):
         ipr.simulate(SMALL, 10, detectors=old)
 
 
-@pytest.mark.parametrize("search", ["compare", "search_snr"])
-def test_a_search_warns_once_at_the_users_line_and_the_next_sees_an_edit(monkeypatch, search):
-    main = type(sys)("__main__")
-    monkeypatch.setitem(sys.modules, "__main__", main)
-    cells = vars(main)
-    cells.update(rao=rao, SCALE=1)
-    exec("def mine(gram):\n    return SCALE * rao(gram)", cells)
-    old = {"mine": cells["mine"]}
-    exec("def mine(gram):\n    return 2 * rao(gram)", cells)
-
-    def warned():
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            if search == "compare":
-                ipr.compare(SMALL, 0.1, 200, 200, detectors=old)
-            else:
-                ipr.search_snr(SMALL, {"mine": 0.1}, 200, detectors=old)
-        return [each.filename for each in caught if "defined again" in str(each.message)]
-
-    assert warned() == [__file__]
-    cells["SCALE"] = 2
-    assert warned() == []
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "is_edit"),
-    [("** 2", "** 3", True), ("by=1", "by=2", True), ("def own", "# A remark.\n\ndef own", False)],
-)
-def test_an_edit_that_python_has_not_loaded_is_named_and_never_quoted(
-    tmp_path, monkeypatch, old, new, is_edit
-):
+@pytest.mark.parametrize("is_edited", [True, False])
+def test_an_edit_that_python_has_not_loaded_is_never_quoted(tmp_path, monkeypatch, is_edited):
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
     monkeypatch.delitem(sys.modules, "identity_own", raising=False)
-    text = "def own(gram, by=1):\n    return by * np.sum(gram.link_energy, axis=(1, 2)) ** 2\n"
+    text = "def own(gram):\n    return gram.link_energy.sum(axis=(1, 2)) ** 2\n"
     file = tmp_path / "identity_own.py"
-    file.write_text("import numpy as np\n" + text)
+    file.write_text(text)
     own = importlib.import_module("identity_own").own
-    file.write_text(file.read_text().replace(old, new))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        (call,) = records.of(ipr.thresholds(SMALL, 0.1, 200, detectors=own))
-    assert ["identity_own.py changed on disk" in str(each.message) for each in caught] == [True] * is_edit
-    assert call["detectors"]["own"].get("source") == (None if is_edit else text)
-
-
-class Scaled:
-    def __init__(self, by):
-        self.by = by
-
-    def __call__(self, gram):
-        self.step = rao(gram)
-        return self.by * self.step
-
-
-@pytest.mark.parametrize(
-    ("detector", "fields"),
-    [
-        (Scaled(np.float64(2)), {"by": 2.0}),
-        (wrapped(3), {"scale": 3}),
-        (
-            functools.partial(lambda by, gram, power: by * rao(gram) ** power, 2, power=3),
-            {"by": 2, "power": 3},
-        ),
-    ],
-)
-def test_a_record_has_the_settings_of_a_function(detector, fields):
-    source = ipr.Channel(leakage_db=-30)
-    (call,) = records.of(ipr.thresholds(SMALL, 0.1, 200, detectors={"mine": detector}, source=source))
-    assert json.loads(json.dumps(call))["detectors"]["mine"]["fields"] == fields
-    assert (call["source"]["fields"]["leakage_db"], call["source"]["words"]) == (-30, str(source))
+    if is_edited:
+        file.write_text(text.replace("** 2", "** 3"))
+        os.utime(file, (0, file.stat().st_mtime + 9))
+    (definition,) = ipr.thresholds(SMALL, 0.1, 200, detectors=own)["definition"]
+    assert columns.described[definition] == (None if is_edited else text)
 
 
 def test_a_detector_that_writes_into_its_input_is_named():
@@ -332,34 +277,3 @@ def test_fields_and_detectors_are_taken_in_any_letter_case():
 def test_a_sweep_of_positions_says_that_the_average_snr_stays():
     with pytest.warns(UserWarning, match="does not show the effect of range"):
         ipr.probabilities(SMALL, {"cfar": 5}, 10, snr_db=0, target=[[1e3, 0], [5e6, 0]])
-
-
-def test_a_record_survives_filters_and_pickles_and_is_never_half_kept(tmp_path):
-    low, high = (ipr.thresholds(SMALL, 0.1, 200, dnr_db=level) for level in (-10, 0))
-    low.to_pickle(tmp_path / "table")
-    assert b"ipr.engine.records" not in (tmp_path / "table").read_bytes()
-    assert records.of(pd.read_pickle(tmp_path / "table").assign(a=1)[:2]) == records.of(low)
-    assert records.of(records.concat([low, high])) == records.of(low) + records.of(high)
-    assert (
-        records.of(pd.concat([low, high]))
-        == records.of(records.concat([low, pd.DataFrame({"a": [1]})]))
-        == []
-    )
-
-
-def test_a_record_does_not_vouch_for_numbers_from_another_table():
-    a, b = (
-        ipr.probabilities(SMALL, {"rao": 0.1}, 997, seed=seed, snr_db=[-15, -12]).set_index("detector")
-        for seed in (0, 1)
-    )
-    for mixed in (a - b, (a + b) / 2, a["pd"] - b["pd"], a.assign(pd=b["pd"]), a[["events"]] + b[["events"]]):
-        assert records.of(mixed) == []
-    assert records.of(pd.merge(a, b, on="snr_db")) == []
-    for kept in (a.round(2), a[:1], a["pd"], a.rename(columns={"pd": "first"})):
-        assert records.of(kept) == records.of(a) != []
-
-    wider = a.assign(gain=b["pd"] - a["pd"], L=64, case="first")
-    assert records.of(wider) == records.of(a)
-    assert records.foreign_columns(wider) == records.foreign_columns(records.concat([wider, b])) == ["gain"]
-    both = records.derived(a - b, a, b)
-    assert records.of(both) == records.of(a) + records.of(b) and records.foreign_columns(both) == []

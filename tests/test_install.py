@@ -62,5 +62,3 @@ def test_a_git_url_installs_every_committed_module_and_notebook(tmp_path):
             assert (package / file.removeprefix("ipr/")).read_text(encoding="utf-8") == committed
     listing = run(tmp_path / "environment" / "bin" / "ipr", "list", cwd=tmp_path)
     assert all(f"{name}  [" in listing for name in runs.load())
-
-

@@ -13,7 +13,6 @@ from scipy import stats
 
 import ipr
 from ipr import plots, report
-from ipr.engine import records
 
 GRID = np.arange(-5.0, 10)
 RISING = stats.norm.cdf(GRID)
@@ -90,18 +89,7 @@ def test_a_title_states_what_the_table_was_made_with():
     assert figure.get_suptitle() == f"MNR = 3 dB, {set_at}\n{sizes}"
     assert "nominal Pfa" in legend_of(figure)
     assert report.title(table[table["dnr_db"] == 5]).startswith("DNR = 5 dB, MNR = 3 dB")
-    assert report.title(pd.DataFrame(table.to_dict())) == "nominal Pfa = 0.1"
-
-
-def test_the_released_figure_of_gaps_keeps_its_scale():
-    gaps = {"dnr_db": [0, 5], "behind_db": [9.0, 1], "behind_low": [8.0, 0], "behind_high": [10.0, 2]}
-    table = pd.concat(pd.DataFrame(gaps).assign(links=model) for model in ("path_loss", "equal"))
-    table = table.assign(detector="rao", snr_db=0.0, ci_low=0.0, ci_high=0.0, trials=100)
-    figure = plots.behind(table, "Gap", "")
-    assert [axes.get_title() for axes in figure.axes] == ["Free-space links", "Equal links"]
-    assert (
-        figure.axes[0].get_ylim() == pytest.approx((-0.2, 4.2)) and "off the scale" in figure.get_supxlabel()
-    )
+    assert report.title(pd.DataFrame(table.to_dict())) == report.title(table)
 
 
 def test_many_detectors_of_ones_own_all_look_different():
@@ -111,9 +99,7 @@ def test_many_detectors_of_ones_own_all_look_different():
 
 def bounds_of(axes):
     return [
-        (*line.get_xydata()[0],)
-        for line in axes.lines
-        if line.get_linestyle() == "None" and len(line.get_xdata())
+        tuple(point) for line in axes.lines if line.get_linestyle() == "None" for point in line.get_xydata()
     ]
 
 
@@ -141,32 +127,12 @@ def test_no_bound_hides_a_measured_or_a_rare_event_estimate():
         assert np.isfinite(axes.lines[0].get_ydata()).all()
 
 
-@pytest.mark.parametrize(
-    ("curves", "blamed"),
-    [
-        ({"gradient": 0.85 * RISING, "rao": RISING}, True),
-        ({"gradient": RISING, "rao": RISING}, False),
-        ({"gradient": stats.norm.cdf((GRID - 7) / 3), "rao": RISING}, False),  # still rising
-        ({"gradient": 0.5 * RISING, "rao": 0.7 * RISING, "lrt": RISING}, False),  # the reference is too weak
-        ({"mine": 0.85 * RISING, "rao": RISING}, False),
-    ],
-)
-def test_the_phase_is_blamed_only_for_a_plateau_that_it_causes(curves, blamed):
-    (axes,) = plots.sweep(pd_curves(**curves), "snr_db", "pd", "").axes
-    assert any("phase" in text.get_text() for text in axes.texts) == blamed
-
-
 def test_a_curve_bought_with_false_alarms_is_faded():
     rates = pd.concat([pfa_curve([800], detector="wald"), pfa_curve([10])])
     figure = plots.operating_point(pd_curves(wald=RISING, rao=RISING), rates, 0.01, "")
     pfa_panel, pd_panel = figure.axes
     assert [text.get_text() for text in pfa_panel.texts] == ["×80"]
     assert [line.get_alpha() is not None for line in pd_panel.lines] == [True, False]
-
-
-def test_a_figure_carries_the_record_of_its_table():
-    table = ipr.probabilities(ipr.Scenario.paper(), {"cfar": 19.57}, 100, snr_db=[-20, -18])
-    assert records.of(plots.sweep(table, "snr_db", "pd", "")) == records.of(table) != []
 
 
 def one_panel():
@@ -233,3 +199,9 @@ def test_a_case_without_false_alarms_shows_its_upper_bound():
     (bound,) = (line.get_xdata()[0] for line in left.lines if line.get_marker() == "<")
     assert bound == pytest.approx(1 - 0.025 ** (1 / 1000))
     assert left.get_xlim()[0] < bound and "upper bound" in figure.get_supxlabel()
+
+
+def test_a_column_figure_has_no_type_3_font_whatever_the_settings(tmp_path):
+    with plt.rc_context({"pdf.fonttype": 3}):
+        plots.column_figure(one_panel()).savefig(tmp_path / "figure.pdf")
+    assert b"/Type3" not in (tmp_path / "figure.pdf").read_bytes()

@@ -13,6 +13,7 @@ from support import ROOT
 
 LINES = (ROOT / "ipr" / "public.txt").read_text().splitlines()
 PUBLIC = {line for line in LINES if line and not line.startswith("#")}
+HELD = ["threshold_table", "pfa_vs_dnr", "pd_vs_snr", "multipath", "simo_comparison", "start_here", "by_hand"]
 PACKAGES = ("ipr", "ipr_recordings")
 
 
@@ -41,16 +42,16 @@ def is_module(path):
     return inspect.ismodule(pkgutil.resolve_name(path))
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [ROOT / "notebooks" / f"{stem}.py" for stem in HELD], ids=lambda path: path.stem
+)
 def test_a_notebook_uses_only_public_names(path):
     assert names_used(path.read_text("utf-8")) - PUBLIC == set()
 
 
 def test_the_search_finds_a_private_name_however_it_is_reached():
-    code = (
-        "import ipr\nfrom ipr import report as r\nfrom ipr.engine import BLOCK\nr.ranking, ipr.engine.blocks"
-    )
-    assert names_used(code) - PUBLIC == {"ipr.report.ranking", "ipr.engine.BLOCK", "ipr.engine.blocks"}
+    code = "import ipr\nfrom ipr import report as r\nfrom ipr.engine import BLOCK\nr.gaps, ipr.engine.blocks"
+    assert names_used(code) - PUBLIC == {"ipr.report.gaps", "ipr.engine.BLOCK", "ipr.engine.blocks"}
 
 
 def test_the_list_holds_all_that_the_two_packages_export():
@@ -59,13 +60,13 @@ def test_the_list_holds_all_that_the_two_packages_export():
         assert {f"{package.__name__}.{name}" for name in exported} <= PUBLIC
 
 
-def test_every_public_name_is_documented_and_is_no_old_name():
+def test_every_public_name_is_documented():
     for name in PUBLIC:
         module, _, last = name.rpartition(".")
         home = pkgutil.resolve_name(module)
         value = getattr(home, last)
         assert last in dir(home), name
-        assert not callable(value) or (value.__doc__ and "_compat" not in value.__module__), name
+        assert not callable(value) or value.__doc__, name
 
 
 def test_a_result_of_the_paper_loads_nothing_beyond_it(tmp_path):
@@ -82,5 +83,10 @@ print(json.dumps(list(sys.modules)))
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert len(list(tmp_path.glob("out/tables/*_provenance.json"))) == 5
-    outside = ("ipr.beyond", "ipr.audit", "ipr._compat.", "ipr_recordings", "pymap3d")
+    outside = ("ipr.beyond", "ipr.audit", "ipr_recordings", "pymap3d")
     assert [name for name in json.loads(done.stdout.splitlines()[-1]) if name.startswith(outside)] == []
+
+
+def test_a_bare_import_reaches_every_public_name():
+    names = [name for name in PUBLIC if name.startswith("ipr.")]
+    subprocess.run([sys.executable, "-c", f"import ipr; {', '.join(names)}, ipr.detectors.rao"], check=True)

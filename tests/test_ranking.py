@@ -10,7 +10,6 @@ from support import RISK, network, plausible
 import ipr
 from ipr import ranking, report
 from ipr.detectors import a_gradient, rao
-from ipr.engine import records
 
 PAPER = ipr.Scenario.paper()
 ONE = {"both_link_models": False}
@@ -53,17 +52,16 @@ def test_the_snr_found_gives_that_pd_at_equal_pfa(changes):
 
 
 def test_curves_that_never_cross():
-    limits = {"rao": 1e9, "lrt": -1.0}
-    with pytest.warns(UserWarning, match="'lrt' has 300 false alarms in 300 trials"):
-        table = ipr.compare(PAPER, pd_trials=300, detectors=list(limits), thresholds=limits, **ONE)
-    assert table["snr_db"].tolist() == [np.inf, -np.inf]
+    deaf = {"deaf": lambda gram: gram.reference_energy[:, 0, 0]}
+    assert compared(None, detectors=deaf)["snr_db"][0] == np.inf
+    assert compared(None, detectors="rao", pd_wanted=1e-3)["snr_db"][0] == -np.inf
 
 
 def test_the_lrts_loss_at_high_dnr_comes_from_the_link_model():
     table = ipr.compare(PAPER.replace(dnr_db=20), 1e-2, 1e5, detectors=["rao", "lrt"], versus="rao")
     free_space, equal = (row for _, row in table[table["detector"] == "lrt"].iterrows())
     assert free_space["behind_low"] > 2 and abs(equal["behind_db"]) < report.TIE_DB
-    assert "So the link model matters" in report.leaders(table)
+    assert "free-space links, within 0.05 dB: Rao. Least" in report.best_detectors_sentence(table)
 
 
 def test_thresholds_set_for_another_dnr_cost_the_lrt():
@@ -108,7 +106,7 @@ def test_the_row_for_this_pfa_and_scenario_is_taken_from_a_larger_table_or_its_f
     expected = compared(None)["snr_db"][0]
     for given in (table, pd.read_csv(tmp_path / "thresholds.csv")):
         assert compared(given)["snr_db"][0] == pytest.approx(expected)
-    with pytest.raises(ValueError, match="several rows for 'lrt', and none of them fit"):
+    with pytest.raises(ValueError, match="No threshold of 'lrt' was set"):
         compared(table, PAPER.replace(dnr_db=5))
 
 
@@ -117,12 +115,12 @@ def test_the_row_for_this_pfa_and_scenario_is_taken_from_a_larger_table_or_its_f
     [
         ({"dnr_db": 0}, "dnr_db = 0.0 and not -10.0"),
         ({"links": "equal"}, "links = equal and not path_loss"),
-        ({"mnr_db": -60}, "mnr_db = -60.0 and not None"),
+        ({"mnr_db": -60}, "mnr_db = -60.0 and not -inf"),
     ],
 )
-def test_a_threshold_made_for_another_scenario_warns_unless_that_is_meant(changes, words):
+def test_a_threshold_made_for_another_scenario_is_refused_unless_that_is_meant(changes, words):
     table = ipr.thresholds(PAPER.replace(**changes), 1e-2, 2e4, detectors="rao")
-    with pytest.warns(UserWarning, match=f"made for another scenario, with {words}"):
+    with pytest.raises(ValueError, match=words):
         compared(table, detectors="rao")
     compared(table, detectors="rao", set_at=changes)
 
@@ -131,7 +129,7 @@ def test_the_last_bit_of_a_computed_link_does_not_make_another_scenario():
     links_db = 10 * np.log10(PAPER.dnr())
     table = ipr.thresholds(PAPER.replace(direct_links_db=links_db), 1e-2, 2e4, detectors="rao")
     compared(table, PAPER.replace(direct_links_db=np.nextafter(links_db, 0)), "rao")
-    with pytest.warns(UserWarning, match="with other direct_links_db"):
+    with pytest.raises(ValueError, match="has network = net-"):
         compared(table, PAPER.replace(direct_links_db=links_db + np.array([0.1, 0, 0])), "rao")
 
 
@@ -142,15 +140,15 @@ def test_a_target_does_not_make_another_scenario():
 
 @pytest.mark.parametrize("made_at", [0.1, 1e-3])
 def test_a_plain_number_that_misses_the_pfa_is_found_out(made_at):
-    with pytest.warns(UserWarning, match="false alarms in 2,000 trials, where pfa = 0.01 asks for about 20"):
+    with pytest.raises(ValueError, match="false alarms in 2,000 trials, where pfa = 0.01 asks for about 20"):
         compared({"cfar": ipr.cfar_threshold(made_at, 6)}, detectors="cfar")
 
 
-def test_a_given_name_counts_in_any_letter_case_and_an_unused_one_is_reported():
+def test_a_given_name_counts_in_any_letter_case_and_an_unused_one_is_refused():
     value = ipr.cfar_threshold(0.012, 6)
     lower, upper = (compared({name: value}, detectors="cfar")["snr_db"][0] for name in ("cfar", "CFAR"))
     assert lower == upper < compared(None, detectors="cfar")["snr_db"][0]
-    with pytest.warns(UserWarning, match=r"given for \['cfar'\] are not used"):
+    with pytest.raises(ValueError, match=r"has \['cfar'\], which are not compared"):
         compared({"cfar": value})
 
 
@@ -164,17 +162,16 @@ def test_an_interval_does_not_depend_on_the_detectors_names():
     assert margins[0] == pytest.approx(margins[1])
 
 
-def test_a_detector_whose_values_tie_is_reported():
-    with pytest.warns(UserWarning, match="values of 'coarse' tie"):
+def test_a_detector_whose_values_tie_is_refused():
+    with pytest.raises(ValueError, match="values of 'coarse' tie"):
         compared(None, detectors={"coarse": lambda gram: np.ceil(100 * rao(gram))})
 
 
 def test_a_table_says_what_it_is_for():
     table = compared(None, pd_wanted=0.5, set_at={"DNR_dB": 0}, seed=3)
-    (call,) = records.of(table)
-    assert (table.attrs["pd_wanted"], call["set_at"], call["seed"]) == (0.5, {"dnr_db": 0}, 3)
-    found = ipr.search_snr(PAPER, {"cfar": 13.0}, 1000, 0.6)
-    assert found.attrs["pd_wanted"] == 0.6 and records.of(found)[0]["trials"] == 1000
+    assert table[["pd_wanted", "threshold_dnr_db", "seed", "nominal_pfa"]].values.tolist() == [
+        [0.5, 0, 3, 0.01]
+    ]
 
 
 @pytest.mark.parametrize(

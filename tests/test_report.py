@@ -58,56 +58,62 @@ def at_half():
 def test_a_grid_that_ends_is_not_called_a_ceiling():
     grid = np.arange(-5.0, 10)
     short, level = curve(grid[:5], stats.norm.cdf(grid[:5])), curve(grid, 0.8 * stats.norm.cdf(grid))
-    assert "where the grid ends, at -1 dB. It may rise further" in report.shortfalls(short)
-    assert "levelled off" in report.shortfalls(level)
+    assert "at -1 dB, on a grid that ends at -1 dB" in report.shortfalls(short)
+    assert "highest Pd is 0.80" in report.shortfalls(level)
     assert report.shortfalls(curve(grid, stats.norm.cdf(grid))) == ""
-    assert report.pd_summary(short) == "No curve crosses Pd = 0.9 on this grid."
+    assert report.pd_summary(short) == "Below Pd = 0.9 on this grid: Rao."
 
 
 def test_the_summary_of_false_alarms_judges_by_whole_intervals():
     rows = [("lrt", 3, 4), ("wald", 0, 0.1), ("rao", 1.7, 2.1), ("cfar", 0.9, 1.1)]
     text = report.pfa_summary(pd.DataFrame(rows, columns=["detector", "outer_low", "outer_high"]), 1)
-    assert "LRT gives more than twice" in text
-    assert "Wald gives less than half" in text
-    assert "CFAR (ours) stays within" in text
-    assert "For Rao, these trials cannot tell" in text
+    assert "Over twice that at some point: LRT." in text
+    assert "Under half of it at some point: Wald." in text
+    assert "at every point: CFAR (ours)." in text
+    assert "Too few trials to tell: Rao." in text
 
 
 def test_a_curve_that_is_not_reached_is_not_called_best():
     text = report.comparison_table(ranking({"rao": -18, "gradient": np.inf}))
     assert "| Gradient | not reached |  |" in text
-    assert "With equal links, Rao needs the least SNR" in text
-    assert "no detector reaches" in report.best_detectors_sentence(ranking({"rao": np.inf, "lrt": np.inf}))
+    assert "with equal links, within 0.05 dB: Rao." in text
+    assert "No detector reaches" in report.best_detectors_sentence(ranking({"rao": np.inf, "lrt": np.inf}))
 
 
 def test_curves_that_start_above_the_pd_are_not_said_to_tie():
     text = report.best_detectors_sentence(ranking({"rao": -np.inf, "lrt": -np.inf}))
-    assert "Rao and LRT are above" in text and "tie" not in text
+    assert "lowest SNR tried, with equal links: Rao and LRT." in text and "Least" not in text
 
 
 def test_a_yardstick_that_is_beaten_is_not_called_best():
     text = report.comparison_table(ranking({"rao": -18, "mine": -19}, versus="rao"))
-    assert "mine needs the least SNR" in text
+    assert "within 0.05 dB: mine." in text
     assert "best" not in text
 
 
-def test_every_report_names_the_pd_that_the_table_was_made_for(at_half):
-    for describe in (report.comparison, report.comparison_table, report.leaders, report.ranking_latex):
-        assert set(re.findall(r"Pd = (0\.\d+)", describe(at_half))) == {"0.5"}
-    with pytest.warns(UserWarning, match="made for Pd = 0.5"):
-        assert "Pd = 0.9" not in report.comparison(at_half, 0.9)
-
-    grid = np.arange(-5.0, 5)
-    needed = ipr.snr_for_pd(curve(grid, stats.norm.cdf(grid)), 0.5)
-    assert "Pd = 0.5" in report.ranking(needed) == report.snr_needed_table(needed)
-
-
-def test_a_pd_that_is_not_known_is_not_stated(at_half, tmp_path):
+def test_every_report_names_the_pd_and_the_setting_that_the_table_was_made_for(at_half, tmp_path):
     at_half.to_csv(tmp_path / "ranking.csv")
     stored = pd.read_csv(tmp_path / "ranking.csv")
-    for describe in (report.comparison, report.leaders, report.ranking_latex):
-        assert "Pd = " not in describe(stored)
-    assert "Pd = 0.5" in report.comparison(stored, 0.5)
+    for describe in (report.comparison_table, report.ranking_latex):
+        text = describe(stored)
+        assert set(re.findall(r"Pd = (0\.\d+)", text)) == {"0.5"} and "0.00 ±" not in text
+        assert all(part in text.replace("$-$", "-") for part in ("DNR = -10 dB", "L = 1024", "Pfa = 0.05"))
+    with pytest.raises(ValueError, match="not made for Pd = 0.9"):
+        report.comparison_table(at_half, 0.9)
+
+
+def test_a_pd_that_is_not_known_is_not_stated(at_half):
+    older = at_half.drop(columns="pd_wanted")
+    for describe in (report.comparison_table, report.best_detectors_sentence, report.ranking_latex):
+        assert "Pd = " not in describe(older)
+    assert "Pd = 0.5" in report.comparison_table(older, 0.5)
+
+
+def test_a_small_deviation_keeps_its_sign():
+    table = paper_values.TABLE_I.head(2).assign(
+        threshold=1, ci_low=1, ci_high=1, deviation_percent=[-0.02, 3.71]
+    )
+    assert report.threshold_table(table)["Deviation"].tolist() == ["-0.02%", "+3.7%"]
 
 
 def test_rows_in_any_order_keep_their_own_numbers():

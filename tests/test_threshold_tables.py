@@ -10,6 +10,7 @@ from support import network, plausible
 
 import ipr
 from ipr import paper_values
+from ipr.engine import sweep as sweeps
 from ipr.engine import threshold_tables
 from ipr.estimates import cfar_thresholds
 
@@ -47,11 +48,11 @@ def test_another_function_of_the_same_name_is_refused(monkeypatch):
     assert len(ipr.probabilities(SMALL, stored(own), 10, detectors=named_rao(0.5))) == 1
 
 
-def test_a_variable_that_changed_behind_a_detector_is_reported():
+def test_a_variable_that_changed_behind_a_detector_is_refused():
     scale = [1.0]
     limits = ipr.thresholds(SMALL, 0.1, 200, detectors=lambda gram: scale[0] * gram.link_energy[:, 0, 0])
     scale[0] = 2.0
-    with pytest.warns(UserWarning, match="has changed since its threshold was made"):
+    with pytest.raises(ValueError, match="before it was edited"):
         ipr.probabilities(SMALL, limits, 10)
 
 
@@ -67,13 +68,13 @@ def test_swept_thresholds_keep_their_labels():
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        (SMALL.replace(samples=128), "L = 64 and are used at L = 128"),
-        (network(2, 2, samples=64), "Nt = 1"),
-        (network(1, 3, samples=64), "Nr = 2"),
+        (SMALL.replace(samples=128), "samples = 64 and not 128"),
+        (network(2, 2, samples=64), "nt = 1"),
+        (network(1, 3, samples=64), "nr = 2"),
     ],
 )
-def test_a_table_for_another_size_warns(other, message):
-    with pytest.warns(UserWarning, match=message):
+def test_a_table_for_another_size_is_refused(other, message):
+    with pytest.raises(ValueError, match=message):
         ipr.probabilities(other, stored(ipr.thresholds(SMALL, 0.1, 200)), 10)
 
 
@@ -102,11 +103,10 @@ def test_fixed_level_on_joined_tables():
 )
 def test_matched_thresholds_give_what_each_gives_alone_at_its_point(sweep, through):
     simulated = ipr.thresholds(SMALL, [0.1, 0.2], 200, detectors="lrt", **sweep)
-    limits = through(ipr.records.concat([simulated, cfar_thresholds(SMALL, 0.1)]))
+    limits = through(pd.concat([simulated, cfar_thresholds(SMALL, 0.1)]))
     table = ipr.probabilities(SMALL, limits, 300, matched=True, snr_db=[-15, -10], **sweep)
-    _, points = ipr.estimates.swept(SMALL, sweep)
-    assert len(table) == 3 * 2 * len(points) and not table.filter(like="threshold_").columns.size
-    assert ipr.records.of(table)[0]["matched"]
+    points = [point.scenario for point in sweeps.points(SMALL, None, sweep)[0]]
+    assert len(table) == 3 * 2 * len(points) and not table.filter(regex="threshold_(?!trials)").columns.size
     expected = []
     for point in points:
         own = ipr.thresholds(point, [0.1, 0.2], 200, detectors="lrt")
@@ -119,9 +119,9 @@ def test_matched_takes_the_row_of_the_scenario_and_refuses_a_point_without_one()
     table = ipr.probabilities(SMALL.replace(dnr_db=0), limits, 10, matched=True, snr_db=0)
     assert list(table["threshold"]) == [limits["threshold"][1]]
     for given, scenario, sweep, message in [
-        (limits, SMALL, {"dnr_db": [0, 5]}, "set for dnr_db = 5"),
+        (limits, SMALL, {"dnr_db": [0, 5]}, "and not 5"),
         (limits, SMALL.replace(imbalance_db=3), {"dnr_db": 0}, "imbalance_db = 0.0 and not 3"),
-        (stored(limits), SMALL, {"dnr_db": 0, "mnr_db": [0, 5]}, "no column mnr_db"),
+        (stored(limits), SMALL, {"dnr_db": 0, "mnr_db": [0, 5]}, "mnr_db = -inf and not 0"),
         ({"lrt": 0.1}, SMALL, {"dnr_db": [0, 5]}, "no column dnr_db"),
         (pd.concat([limits, limits.assign(threshold=1.0)]), SMALL, {"dnr_db": 0}, "Several thresholds"),
     ]:
@@ -131,5 +131,5 @@ def test_matched_takes_the_row_of_the_scenario_and_refuses_a_point_without_one()
 
 def test_the_table_beside_the_papers_says_what_it_was_made_for():
     table = stored(paper_values.beside_table_i(ipr.thresholds(SMALL, 0.1, 200), SMALL))
-    with pytest.warns(UserWarning, match="L = 64 and are used at L = 32"):
+    with pytest.raises(ValueError, match="samples = 64 and not 32"):
         ipr.probabilities(SMALL.replace(samples=32), table, 10)

@@ -95,7 +95,8 @@ class Block:
         """The statistics: (points, detectors, trials)."""
         require_edits(self.edits, self.detectors)
         if self.source:
-            found = sampled.values(self.source, self.scenarios[0], self.detectors, self.trials, self._seed())
+            (scenario,), point = self.scenarios, self.points.start
+            found = sampled.values(self.source, scenario, self.detectors, self.trials, self._seed(), point)
             return found[np.newaxis]
         means, state = self._means_and_generator()
         return Evaluator(self.scenarios, means, self.detectors, self.compiled).simulate(self.trials, state)

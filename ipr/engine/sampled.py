@@ -68,8 +68,9 @@ def values(
     detectors: Mapping[str, Detector],
     trials: int,
     seed: np.random.SeedSequence,
+    point: int,
 ) -> NDArray:
-    """The statistics of one block: (detectors, trials)."""
+    """The statistics of one block, at a point of a sweep: (detectors, trials)."""
     rng = np.random.default_rng(seed)
     if _turns.is_copy() and holds_users_code(source):
         _require_repeatable(source, scenario)
@@ -78,7 +79,7 @@ def values(
     for start in range(0, trials, batch):
         tally.draw(min(batch, trials - start), rng)
     if holds_users_code(source):
-        _refuse_repeats(source, tally)
+        _refuse_repeats(tally, point)
     return tally.values()
 
 
@@ -212,9 +213,9 @@ def _require_repeatable(source: Source, scenario: Scenario) -> None:
         )
 
 
-def _refuse_repeats(source: Source, tally: Tally) -> None:
+def _refuse_repeats(tally: Tally, point: int) -> None:
     """Noise makes every trial differ, so a source that gives the same batch again has a seed of its own."""
-    seen = _turns.notes().setdefault((id(source), tally.scenario), set())
+    seen = _turns.notes().setdefault((point, tally.scenario), set())
     for digest in tally.digests():
         if digest in seen:
             raise ValueError(

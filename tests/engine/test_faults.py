@@ -15,6 +15,7 @@ import ipr
 from ipr import detectors, engine, signals
 from ipr.engine import _bases, _parallel, wishart
 from ipr.engine._jit import Compiled
+from ipr.engine.sweep import Setting
 
 PAPER = ipr.Scenario.paper()
 
@@ -168,7 +169,7 @@ def test_long_multipath_is_drawn_piecewise_to_the_same_numbers(monkeypatch):
 )
 def test_a_block_stays_within_the_memory_that_it_declares(scenario, trials):
     own = {"top": lambda gram: gram.s1.eigenvalue[:, 0]}
-    (block,) = engine.blocks([scenario], own, trials, 0, engine.Stream.SIMULATE)
+    (block,) = engine.blocks([Setting(scenario)], own, trials, 0, engine.Stream.SIMULATE)
     ipr.simulate(PAPER, 1, detectors=own)
     tracemalloc.start()
     block.values()

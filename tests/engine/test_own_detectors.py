@@ -11,6 +11,7 @@ import ipr
 from ipr import detectors, engine
 from ipr.engine import _kernel, wishart
 from ipr.engine._kernel import mirror
+from ipr.engine.sweep import Setting
 
 PAPER = ipr.Scenario.paper(snr_db=-25)
 LINKS = (-2, -1)
@@ -175,7 +176,9 @@ def test_numpy_solves_no_eigenproblem(monkeypatch):
     def refuse(*_):
         raise AssertionError("NumPy was asked for eigenvectors.")
 
-    (block,) = engine.blocks([PAPER], {"own": as_own(detectors.cfar_chain)}, 100, 0, engine.Stream.SIMULATE)
+    (block,) = engine.blocks(
+        [Setting(PAPER)], {"own": as_own(detectors.cfar_chain)}, 100, 0, engine.Stream.SIMULATE
+    )
     monkeypatch.setattr(np.linalg, "eigh", refuse)
     assert block.values().shape == (1, 1, 100)
 
@@ -219,7 +222,7 @@ def test_an_edit_of_gram_reaches_an_own_detector(monkeypatch, member):
 def test_a_worker_without_the_edit_of_gram_refuses(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(ipr.Gram, "s1", property(lambda gram: gram.s0))
-        (block,) = engine.blocks([PAPER], {"mine": mine}, 10, 0, engine.Stream.SIMULATE)
+        (block,) = engine.blocks([Setting(PAPER)], {"mine": mine}, 10, 0, engine.Stream.SIMULATE)
     with pytest.raises(ValueError, match=r"does not have your edit of 'ipr\.Gram'"):
         block.values()
 

@@ -16,35 +16,13 @@ RECORD = {"parameters": {"pfa": 0.0123}, "versions": {"numpy": "2.0"}, "captions
         ({"captions": {"pd": "Pd is 0.9313."}}, True),
         ({"captions": {"pd": "Pd is 0.95."}}, False),
         ({"parameters": {"pfa": 0.0124}}, False),
+        ({"networks": {"net-1a": {"target": [1.0]}}}, False),
         ({"edited": ["rao"]}, False),
     ],
 )
 def test_in_a_record_only_what_was_computed_may_be_rounded(tmp_path, change, agrees):
     (tmp_path / "a.json").write_text(json.dumps(RECORD))
     assert (agreement.differences(tmp_path, {"a.json": json.dumps(RECORD | change).encode()}) == []) == agrees
-
-
-@pytest.mark.parametrize(
-    ("change", "agrees"),
-    [
-        ({"direct_links_db": [[5.679885378577289, -1.916793068319015]]}, True),  # as on another processor
-        ({"direct_links_db": [[5.67989, -1.9167930683190155]]}, False),
-        ({"direct_links_db": [[5.679885378577288]]}, False),
-        ({"direct_links_db": None}, False),
-        ({"target": [35000.0, 45001.0]}, False),
-        ({"noise_variance": 2e-14}, False),
-        ({"links": "equal"}, False),
-    ],
-)
-def test_a_computed_scenario_may_differ_in_its_last_bits_only(tmp_path, change, agrees):
-    scenario = {
-        "direct_links_db": [[5.679885378577288, -1.9167930683190155]],
-        "target": [35000.0, 45000.0],
-        "noise_variance": 1e-14,
-    }
-    (tmp_path / "a.json").write_text(json.dumps(RECORD | {"scenario": scenario}))
-    fresh = json.dumps(RECORD | {"scenario": scenario | change}).encode()
-    assert (agreement.differences(tmp_path, {"a.json": fresh}) == []) == agrees
 
 
 def test_only_a_loose_comparison_lets_one_trial_cross_a_threshold(tmp_path):

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 
-import ipr_papermill
 import jupytext
 import nbformat
 import numpy as np
@@ -64,7 +63,7 @@ def record(folder, name):
 @pytest.mark.parametrize("name", RUNS)
 def test_every_run_writes_its_result(quick, name):
     saved = record(quick, name)
-    assert saved["parameters"]["seed"] == 0 and "numpy" in saved["versions"]
+    assert "listed" not in saved and saved["parameters"]["seed"] == 0 and "numpy" in saved["versions"]
     assert (quick / "notebooks" / f"{name}.ipynb").is_file()
     for file in saved["files"]:
         assert (quick / file).stat().st_size > 0
@@ -100,8 +99,11 @@ def check_awkward_result(folder, name="table1"):
     assert (set(table["dnr_db"]), set(table["trials"]), set(table["pfa"])) == ({-7, 3}, {5000}, {0.01})
     assert table["paper"].isna().all() and set(table["detector"]) == {"rao", "mine"}
     saved = record(folder, name)
-    assert (saved["scenario"]["samples"], saved["scenario"]["transmitter_names"][0]) == (256, "Côte Nord")
-    assert saved["detectors"]["mine"]["source"] == OWN
+    assert (
+        set(table["samples"]) == {256}
+        and len(saved["networks"][table["network"][0]]["transmitters"]) == table["nt"][0]
+    )
+    assert saved["code"] == {"mine": OWN}
 
 
 def test_a_sweep_with_awkward_parameters_and_a_detector_from_a_file(tmp_path, ipr_command):
@@ -109,7 +111,7 @@ def test_a_sweep_with_awkward_parameters_and_a_detector_from_a_file(tmp_path, ip
     check_awkward_result(tmp_path / "here")
     table = notebook.load_runs("here", "thresholds")
     assert len(table) == len(pd.read_csv("here/tables/table1_by_L_thresholds.csv")) == 8
-    rao = table[table["detector"] == "rao"].groupby("L")["threshold"].mean()
+    rao = table[table["detector"] == "rao"].groupby("samples")["threshold"].mean()
     assert rao[64] > 2 * rao[256], "A threshold falls about as 1 / L."
     assert "(table1_by_L_thresholds.png)" in (tmp_path / "here/figures/README.md").read_text(encoding="utf-8")
     assert (tmp_path / "here/figures/table1_by_L_thresholds_column.pdf").is_file()
@@ -119,26 +121,23 @@ def test_a_sweep_with_awkward_parameters_and_a_detector_from_a_file(tmp_path, ip
 def test_the_same_through_papermills_command(tmp_path, ipr_command):
     jupytext.write(jupytext.read(RUNS["table1"].source), "copy.ipynb")
     words = ["copy.ipynb", "done.ipynb", *AWKWARD, "-p", "L", "2.56e2", "--no-progress-bar"]
-    words += ["-p", "name", "007", "-p", "out", "20261224_1805"]  # both look like numbers
+    words += ["-r", "name", "007", "-r", "out", "20261224_1805"]  # both look like numbers
     papermill.cli.papermill.main(words, standalone_mode=False)
     check_awkward_result(tmp_path / "20261224_1805", "007")
 
 
-def test_papermills_python_interface_with_arrays_another_backend_and_a_misspelling(tmp_path):
+def test_papermills_python_interface_with_another_backend_and_a_misspelling(tmp_path):
     def execute(kernel, **given):
         source, done = jupytext.read(RUNS["fig03"].source), tmp_path / "done.ipynb"
-        given |= {"pfa": 0.1, "trials": 1e3, "pd_trials": np.int64(200), "out": tmp_path}
+        given |= {"pfa": 0.1, "trials": 1e3, "pd_trials": 200, "out": str(tmp_path)}
         papermill.execute_notebook(source, done, given, km=kernel, progress_bar=False)
         return nbformat.read(done, 4)
 
-    assert papermill.engines.papermill_engines.get_engine() is ipr_papermill.ENGINE
-    with pytest.raises(ValueError, match="cannot pass a function"):
-        execute(None, detectors=["rao", len])
     with kernels.started({"MPLBACKEND": "Agg"}) as kernel:
         with pytest.raises(papermill.PapermillExecutionError, match="Did you mean 'trials'"):
             execute(kernel, trails=5e3)
         assert not (tmp_path / "tables").exists()
-        done = execute(kernel, snr_db=np.linspace(-30, -10, 22), detectors=np.array(["rao", "lrt"]))
+        done = execute(kernel, snr_db=np.linspace(-30, -10, 22).tolist(), detectors=["rao", "lrt"])
     assert any("image/png" in out.get("data", {}) for cell in done.cells for out in cell.get("outputs", []))
     given = record(tmp_path, "fig03")["parameters"]
     assert (given["snr_db"], given["detectors"]) == (np.linspace(-30, -10, 22).tolist(), ["rao", "lrt"])
@@ -154,6 +153,7 @@ def test_papermills_python_interface_with_arrays_another_backend_and_a_misspelli
         ("table1 --sweep L 64,128 -p L 32", "cannot vary L"),
         ("table1 --sweep L 64,128 --sweep seed 1,2", "one parameter"),
         ("--sweep L 64,128", "Name the run"),
+        ("table1 -p name ../../x", "use letters"),
         ("table1 -p out own.py/results", "own.py is a file"),
     ],
 )
@@ -242,4 +242,4 @@ def test_the_cfar_notebooks_leave_out_multipath_without_a_scatterer(tmp_path, mo
     ipr_command("reproduce", "cfar", "cfar_cost", "--quick", "-p", "scenario", path, "--out", tmp_path)
     written = {path.name for path in (tmp_path / "tables").iterdir()}
     assert "cfar_pfa_dnr.csv" in written and "cfar_pfa_mnr.csv" not in written
-    assert pd.read_csv(tmp_path / "tables" / "cfar_cost_pd.csv")["mnr_db"].isna().all()
+    assert pd.read_csv(tmp_path / "tables" / "cfar_cost_pd.csv")["mnr_db"].eq(-np.inf).all()

@@ -12,7 +12,8 @@ import pytest
 from filelock import FileLock
 
 from ipr import notebook
-from ipr.notebook import cli, files, results
+from ipr.files import writing
+from ipr.notebook import cli, results
 
 
 def save(folder, name="mine", **values):
@@ -31,11 +32,10 @@ def refuse(error):
     "error",
     [OSError(errno.ENOLCK, "No locks"), PermissionError(errno.EACCES, "Denied"), NotImplementedError()],
 )
-def test_a_result_is_saved_where_no_lock_can_be_had(tmp_path, monkeypatch, capsys, error):
+def test_a_result_is_saved_where_no_lock_can_be_had(tmp_path, monkeypatch, error):
     monkeypatch.setattr(FileLock, "acquire", refuse(error))
     save(tmp_path, pd=0.5)
     assert notebook.load_runs(tmp_path)["pd"].tolist() == [0.5] and (tmp_path / "figures/README.md").is_file()
-    assert "cannot be locked" in capsys.readouterr().err
 
 
 def test_a_run_is_kept_although_the_latest_is_open_in_a_spreadsheet(tmp_path, monkeypatch):
@@ -60,7 +60,7 @@ def test_a_folder_of_another_user_is_refused_at_the_first_try(tmp_path, monkeypa
         raise PermissionError(errno.EACCES, "Access is denied")
 
     monkeypatch.setattr(os, "open", guarded)
-    with pytest.raises(files.UnwritableError, match="runs is read-only"):
+    with pytest.raises(writing.UnwritableError, match="runs is read-only"):
         results.check_folder(tmp_path)
     assert len(tries) == 1
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ipr import notebook, plots, report
-from ipr.notebook import files as _files
+from ipr.files import writing
 from ipr.notebook import parameters, results
 
 CELL = """
@@ -35,15 +35,12 @@ def start(cell=CELL, injected=""):
         ("list[float]", "[]", []),
         ("list[int]", range(2), [0, 1]),
         ("list[str]", "['rao', lrt]", ["rao", "lrt"]),
-        ("list[float]", "[-10.   -9.5\n  1e-3]", [-10.0, -9.5, 0.001]),
-        ("list[str]", "['rao' 'my file.py:f']", ["rao", "my file.py:f"]),
         ("list[str]", "[my file.py:f]", ["my file.py:f"]),
         ("bool", "false", False),
         ("bool", True, True),
         ("Optional[float]", "None", None),
         ("float | None", 0, 0.0),
         ("str", None, ""),
-        ("str", 2024, "2024"),
     ],
 )
 def test_values_as_papermill_delivers_them(kind, value, expected):
@@ -63,6 +60,8 @@ def test_values_as_papermill_delivers_them(kind, value, expected):
         ("list[float]", "[[1 2]\n [3 4]]"),
         ("list[float]", "0   -10\n1     0\ndtype: int64"),
         ("str", ["a"]),
+        ("str", 2024),
+        ("list[float]", "[-10.   -9.5]"),
         ("bool", "perhaps"),
     ],
 )
@@ -85,6 +84,7 @@ def test_start_converts_in_place():
         ("trails = 5", "Did you mean 'trials'"),
         ("PFA = 0.5", "Did you mean 'pfa'"),
         ("name = '../x'", "use letters"),
+        ("name = 7", "`-r name TEXT`"),
         ("pfa = 2", "pfa must lie"),
         (f"out = {__file__!r}", "is a file"),
     ],
@@ -102,9 +102,9 @@ def test_a_derived_value_is_refused_only_when_it_would_be_stale():
 
 
 def test_a_failed_write_leaves_every_earlier_file_whole(tmp_path):
-    _files.atomic_write(tmp_path / "a", "old")
+    writing.atomic_write(tmp_path / "a", "old")
     with pytest.raises(OSError):
-        _files.atomic_write_all({tmp_path / "a": "new", tmp_path / "a" / "under a file": "new"})
+        writing.atomic_write_all({tmp_path / "a": "new", tmp_path / "a" / "under a file": "new"})
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
 
 
@@ -113,9 +113,9 @@ def test_a_users_text_stays_text(tmp_path):
     table = pd.DataFrame(
         {"detector": name, "snr_db": [-1, 0], "pd": 0.5, "ci_low": 0.4, "ci_high": 0.6, "trials": 9}
     )
-    results.save(tmp_path, "x", {}, {"pd": table}, {"pd": plots.sweep(table, "snr_db", "pd", name)}, {})
+    results.store(tmp_path, "x", {}, {"pd": table}, {"pd": plots.sweep(table, "snr_db", "pd", name)}, {})
     assert (tmp_path / "tables" / "x_pd.csv").read_text().splitlines()[1].startswith(f"'{name},-1,")
-    results.save(tmp_path, "y", {}, {"wide": pd.DataFrame({name: [1]})}, {}, {})
+    results.store(tmp_path, "y", {}, {"wide": pd.DataFrame({name: [1]})}, {}, {})
     assert (tmp_path / "tables" / "y_wide.csv").read_text().startswith("'=cmd")
     assert name in notebook.load_runs(tmp_path, "wide")
     assert r"=cmd\|\$\\frac\$ \<b\>\_%" in report.markdown(table)

@@ -15,14 +15,14 @@ from ipr import notebook
 from ipr.notebook import agreement, executed, gallery, results, runs, sweeps
 
 
-def save(folder, name="fig03", value=0.5, title=None, caption=None, **parameters):
+def save(folder, name="fig03", value=0.5, title=None, caption=None, listed=False, **parameters):
     figures = {}
     if title:
         figures["pd"] = Figure(figsize=(1.5, 1))
         figures["pd"].text(0.1, value, title)
     table = pd.DataFrame({"detector": ["=mine", "None"], "pd": [value, None], "trials": 9})
-    record = {"parameters": {"name": name, **parameters}}
-    results.save(folder, name, record, {"pd": table}, figures, {}, caption and {"pd": caption})
+    record = {"parameters": {"name": name, **parameters}, "listed": listed}
+    results.store(folder, name, record, {"pd": table}, figures, {}, caption and {"pd": caption})
 
 
 def stamps(folder):
@@ -39,12 +39,12 @@ def test_concurrent_runs_are_all_kept_and_the_latest_is_whole(tmp_path):
 
 
 def test_folders_of_runs_load_as_one_tidy_table(tmp_path):
-    save(tmp_path / "a", trials=100, snr_db=[1, 2], mnr_db=None)
+    save(tmp_path / "a", L=64, trials=100, snr_db=[1, 2], mnr_db=None)
     save(tmp_path / "deeper" / "b", "other", trials=200, snr_db=[], mnr_db=3)
     table = notebook.load_runs(tmp_path)
     assert table["detector"].tolist() == ["=mine", "None"] * 2
     assert table[["trials", "trials_parameter"]].values[::2].tolist() == [[9, 100], [9, 200]]
-    assert table["snr_db"][0] == (1, 2)
+    assert table["snr_db"][0] == (1, 2) and table["samples"][0] == 64
     assert notebook.load_runs(tmp_path, "PD", name="other")["mnr_db"].tolist() == [3, 3]
     assert len(notebook.load_runs(tmp_path / "a" / "tables")) == 2
     with pytest.raises(ValueError, match="Choose from: pd"):
@@ -56,13 +56,13 @@ def test_folders_of_runs_load_as_one_tidy_table(tmp_path):
 def test_a_nominal_pfa_is_never_taken_for_a_measured_one(tmp_path):
     shutil.copytree(ROOT / "tables", tmp_path / "tables")
     table = notebook.load_runs(tmp_path).set_index("name").loc[["fig01", "fig03"]]
-    assert table.loc["fig03", "pfa"].isna().all() and set(table["pfa_parameter"]) == {1e-4}
+    assert table.loc["fig03", "pfa"].isna().all() and set(table["nominal_pfa"]) == {1e-4}
     assert set(table.loc["fig03", "dnr_db"]) == {-10} and table.loc["fig01", "dnr_db"].nunique() > 5
 
 
 def test_a_second_save_of_one_run_adds_to_the_first(tmp_path):
     save(tmp_path, title="a", caption="Words.")
-    results.save(tmp_path, "fig03", {"parameters": {"name": "fig03"}}, {}, {}, {"note.md": "more"})
+    results.store(tmp_path, "fig03", {"parameters": {"name": "fig03"}}, {}, {}, {"note.md": "more"})
     record = results.provenance(tmp_path, "fig03")
     assert len(record["files"]) == 4 and record["captions"] == {"pd": "Words."}
     assert all((tmp_path / file).is_file() for file in record["files"])
@@ -81,13 +81,15 @@ def test_a_damaged_record_is_named_and_a_rerun_heals_it(tmp_path, damage):
 
 def test_the_gallery_stays_true_and_leaves_a_users_page_alone(tmp_path):
     listed = runs.load()["fig03"]
-    save(tmp_path, **listed.values())
+    save(tmp_path, listed=True, **listed.values())
     assert listed.title in gallery.page(tmp_path)
     save(tmp_path, title="a", caption="Pd <b>is</b>\n$5", **listed.values() | {"dnr_db": 30})
     save(tmp_path, "mine", L=64)
     page = gallery.page(tmp_path)
-    assert listed.title not in page and "ipr reproduce fig03" not in page
-    assert all(part in page for part in (r"### fig03 with dnr\_db = 30", r"Pd \<b\>is\</b\> \$5", "L = 64"))
+    assert (
+        listed.title not in page and "The paper's results" not in page and "ipr reproduce fig03" not in page
+    )
+    assert all(part in page for part in (r"dnr\_db = 30", r"Pd \<b\>is\</b\> \$5", "L = 64"))
     (tmp_path / "figures" / "README.md").write_text("My notes")
     gallery.write(tmp_path)
     assert (tmp_path / "figures" / "README.md").read_text() == "My notes"
@@ -165,7 +167,7 @@ def test_a_sweep_of_single_points_is_drawn_along_the_swept_parameter(tmp_path):
             {"detector": ["rao", "lrt"], "dnr_db": 0, "threshold": 1 / size, "ci_low": 0.9 / size}
         )
         record = {"parameters": {"L": size}}
-        results.save(tmp_path, "t", record, {"thresholds": table.assign(ci_high=1.1 / size)}, {}, {})
+        results.store(tmp_path, "t", record, {"thresholds": table.assign(ci_high=1.1 / size)}, {}, {})
         kept.append(results.kept_folder(tmp_path, "t", record))
     assert "figures/t_by_L_thresholds.png" in sweeps.save(tmp_path, "t", "L", kept)
     assert json.loads((tmp_path / "tables" / "t_by_L_provenance.json").read_bytes())["parameters"] == {
@@ -210,5 +212,5 @@ def test_an_edited_table_is_named_and_never_enters_the_kept_copy(tmp_path, recwa
     path.write_text(path.read_text().replace("0,5", "0,9"))
     with pytest.warns(UserWarning, match=r"fig03_pd\.csv differs from the copy that its run kept"):
         assert notebook.load_runs(tmp_path)["pd"][0] == 0.5
-    results.save(tmp_path, "fig03", {"parameters": {"name": "fig03"}}, {}, {}, {"note.md": "more"})
+    results.store(tmp_path, "fig03", {"parameters": {"name": "fig03"}}, {}, {}, {"note.md": "more"})
     assert notebook.load_runs(tmp_path)["pd"][0] == 0.5
