@@ -40,6 +40,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     text = str(value).strip().lower()
     if text in known:
         return known[text]
-    nearest = difflib.get_close_matches(text, known, n=1, cutoff=0.5)
+    completions = [option for option in known if text and option.startswith(f"{text}_")]
+    nearest = completions or difflib.get_close_matches(text, known, n=1, cutoff=0.5)
     hint = f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
     raise ValueError(f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(known.values())}.")

@@ -202,7 +202,7 @@ def fixed_level(table: pd.DataFrame) -> pd.DataFrame:
 
     >>> sizes = thresholds(Scenario.paper(), 1e-2, 1e4, detectors="lrt", dnr_db=[0, -10])
     >>> fixed_level(sizes)["dnr_db"].tolist()
-    [-10]
+    [-10.0]
     """
     table = table.reset_index(drop=True)
     groups = table.groupby(["detector", "pfa"], sort=False)

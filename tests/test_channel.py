@@ -159,12 +159,11 @@ def test_a_channel_is_a_value_and_its_seed_decides_its_samples():
     assert not np.allclose(drawn(channel, trials=2), drawn(same, trials=2, seed=1))
 
 
-def test_it_is_described_in_words_and_in_its_record():
+def test_it_is_described_in_words_and_in_its_table():
     channel = Channel(waveform="OFDM", leakage_db=10)
     assert repr(channel) == "Channel(waveform='ofdm', leakage_db=10.0)"
     assert (str(channel), str(Channel())) == ("OFDM waveform, leakage at 10 dB", "the paper's model")
-    (call,) = ipr.records.of(ipr.thresholds(SMALL, 0.1, 100, source=channel))
-    assert call["source"]["fields"]["leakage_db"] == 10
+    assert set(ipr.thresholds(SMALL, 0.1, 100, source=channel)["source"]) == {"waveform=ofdm,leakage_db=10"}
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import math
 import pickle
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -13,7 +14,6 @@ from support import network, plausible
 import ipr
 from ipr.beyond.budget import link_budget, man_made_noise_db
 from ipr.beyond.coverage import Coverage, Grid, reaches_edge
-from ipr.scenario import warn_of_fixed_averages
 
 PAPER = ipr.Scenario.paper()
 BUDGET = {"eirp_w": 1e3, "rcs_m2": 1, "noise_figure_db": 5}
@@ -54,6 +54,8 @@ def test_each_link_against_a_budget_in_decibels(nt, nr):
         reference_gain_db=reference,
         noise_figure_db=figure,
         loss_db=loss,
+        external_noise_db=0,
+        ground_m=-1e6,  # so far below that no horizon hides a link
     )
     for j, k in np.ndindex(nt, nr):
         carrier, start, end = scenario.carriers_hz[j], scenario.transmitters[j], scenario.receivers[k]
@@ -97,40 +99,34 @@ MOVES = {
     "target": [135e3, 45e3],
     "receivers": np.add(PAPER.receivers, 1e3),
     "transmitters": np.add(PAPER.transmitters, 1e3),
-    "carriers_hz": 100e6,
+    "carriers_hz": [100e6, 110e6],
     "sample_rate_hz": 8e6,
 }
 
 
 @pytest.mark.parametrize("field", MOVES)
-def test_a_change_after_the_budget_warns_at_the_user_s_line(field):
-    budgeted = pickle.loads(pickle.dumps(link_budget(PAPER, **BUDGET))).replace(samples=64)
-    kept = "the snr_db" if field == "target" else "the dnr_db and snr_db"
-    with pytest.warns(UserWarning, match=f"changes {field}, but keeps {kept} that ipr.link_budget") as said:
-        moved = budgeted.replace(**{field: MOVES[field]})
-    assert said[0].filename == __file__
-    assert link_budget(moved, **BUDGET) == link_budget(
-        PAPER.replace(samples=64, **{field: MOVES[field]}), **BUDGET
-    )
+def test_a_change_after_the_budget_gets_the_levels_of_a_new_budget(field):
+    budget = BUDGET | {"external_noise_db": 0}
+    budgeted = pickle.loads(pickle.dumps(link_budget(PAPER, **budget))).replace(samples=64)
+    moved = budgeted.replace(**{field: MOVES[field]})
+    fresh = link_budget(PAPER.replace(samples=64, **{field: MOVES[field]}), **budget)
+    assert moved == fresh == link_budget(moved, **budget)
 
-    with warnings.catch_warnings(record=True, action="always") as said:
-        ipr.probabilities(budgeted, {"cfar": 20}, 10, **{field: [MOVES[field]]})
-    assert any(f"changes {field}" in str(each.message) and each.filename == __file__ for each in said)
+    swept = ipr.probabilities(budgeted, {"cfar": 6}, 500, **{field: [MOVES[field]]})
+    assert swept["events"][0] == ipr.probabilities(fresh, {"cfar": 6}, 500)["events"][0]
 
 
-def test_keeping_one_transmitter_after_the_budget_warns():
-    with pytest.warns(UserWarning, match="changes transmitters and carriers_hz"):
-        link_budget(PAPER, **BUDGET).only_transmitter(0)
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_change_that_leaves_no_outdated_level_is_silent():
+def test_keeping_one_transmitter_after_the_budget_keeps_its_levels():
     budgeted = link_budget(PAPER, **BUDGET)
-    budgeted.replace(velocity=[0, 0], samples=64, target=list(PAPER.target), scatterer=[0, 0], mnr_db=0)
-    budgeted.replace(snr_db=None).replace(target=MOVES["target"])
-    budgeted.replace(target=MOVES["target"], snr_db=-30)
-    budgeted.replace(direct_links_db=None, target_links_db=None, **MOVES)
-    PAPER.replace(snr_db=0, target_links_db=np.zeros((2, 3))).replace(**MOVES)
+    np.testing.assert_allclose(budgeted.only_transmitter(1).snr(), budgeted.snr()[1:])
+    np.testing.assert_allclose(budgeted.only_transmitter(1).dnr(), budgeted.dnr()[1:])
+
+
+def test_a_level_that_is_set_after_the_budget_is_kept():
+    budgeted = link_budget(PAPER, **BUDGET)
+    assert budgeted.replace(snr_db=None).replace(target=MOVES["target"]).snr_db is None
+    assert budgeted.replace(target=MOVES["target"], snr_db=-30).snr_db == -30
+    assert budgeted.replace(velocity=[0, 0], samples=64).snr_db == budgeted.snr_db
 
 
 def test_with_a_budget_distance_counts():
@@ -152,9 +148,9 @@ def test_a_direct_path_beyond_a_scenario_s_range_is_limited_with_a_warning():
         carriers_hz=100e6,
         sample_rate_hz=200e3,
     )
-    weak = link_budget(scenario, eirp_w=1, rcs_m2=1)
+    weak = link_budget(scenario, eirp_w=1, rcs_m2=1, external_noise_db=0)
     with pytest.warns(UserWarning, match="average DNR of 111"):
-        strong = link_budget(scenario, eirp_w=1e5, rcs_m2=1)
+        strong = link_budget(scenario, eirp_w=1e5, rcs_m2=1, external_noise_db=0)
     assert strong.dnr()[0] == pytest.approx([1e10, 1e5 * weak.dnr()[0, 1]])
     assert strong.snr() == pytest.approx(1e5 * weak.snr())
 
@@ -182,7 +178,7 @@ def test_a_bad_budget(changes, message):
 @pytest.mark.parametrize(("nt", "nr", "pfa"), [(1, 1, 1e-2), (2, 3, 1e-4), (5, 8, 1e-10)])
 def test_a_map_agrees_with_the_design_formula_cell_by_cell(nt, nr, pfa, fluctuation):
     scenario = network(nt, nr, 3, samples=4096, fluctuation=fluctuation)
-    budget = BUDGET | {"rcs_m2": 100, "reference_gain_db": -50}
+    budget = BUDGET | {"rcs_m2": 100, "reference_gain_db": -50, "ground_m": -1e6}
     coverage = Coverage.of(scenario, pfa, **budget)
     positions = coverage.grid(0.5, height_m=3e3, cells=4).positions()
     mapped = coverage.pd(positions)
@@ -195,15 +191,15 @@ def test_a_map_agrees_with_the_design_formula_cell_by_cell(nt, nr, pfa, fluctuat
         assert mapped[cell] == pytest.approx(ipr.predicted_pd(there, pfa), rel=1e-7, abs=1e-11)
 
 
-def test_a_map_marks_the_cells_where_the_design_formula_warns():
+def test_a_map_marks_the_cells_where_the_design_formula_is_refused():
     scenario, budget = PAPER.replace(samples=4096), BUDGET | {"reference_gain_db": [[0] * 3, [-70] * 3]}
     positions = Grid((30e3, 30e3), 60e3, 6).positions()
     marked = Coverage.of(scenario, 1e-4, **budget).out_of_range(positions)
     assert marked.any() and not marked.all()
     for cell in np.ndindex(6, 6):
-        with warnings.catch_warnings(record=True, action="always") as said:
-            ipr.predicted_pd(link_budget(scenario.replace(target=positions[cell]), **budget), 1e-4)
-        assert bool(said) == marked[cell]
+        there = link_budget(scenario.replace(target=positions[cell]), **budget)
+        with pytest.raises(ValueError, match="out of its range") if marked[cell] else nullcontext():
+            ipr.predicted_pd(there, 1e-4)
 
 
 @pytest.mark.parametrize("fluctuation", [None, "swerling1"])
@@ -269,9 +265,8 @@ def test_adding_a_receiver_says_what_to_pass():
         PAPER.replace(receivers=more)
     assert PAPER.replace(receivers=more, noise_variance=[1, 2, 3, 4]).nr == 4
     budgeted = link_budget(PAPER, **BUDGET)
-    with pytest.raises(ValueError, match=r"direct_links_db and target_links_db .* pass None"):
-        budgeted.replace(receivers=more)
-    assert budgeted.replace(receivers=more, direct_links_db=None, target_links_db=None).nr == 4
+    larger = PAPER.replace(receivers=more, noise_variance=1.0)
+    assert budgeted.replace(receivers=more) == link_budget(larger, **BUDGET)
 
 
 def test_noise_follows_a_new_site_if_the_other_sites_of_its_kind_shared_it():
@@ -289,14 +284,16 @@ def test_noise_follows_a_new_site_if_the_other_sites_of_its_kind_shared_it():
         ({}, {"receivers": np.add(PAPER.receivers, 1)}, "moves the receivers.*in dnr_db"),
         ({"mnr_db": 0}, {"scatterer": [0, 0]}, "moves the scatterer.*in mnr_db"),
         ({}, {"target": [5e6, 0]}, None),
-        ({"snr_db": -20}, {"target": list(PAPER.target), "velocity": [0, 0], "dnr_db": 0}, None),
+        ({"snr_db": -20}, {"velocity": [0, 0], "dnr_db": 0}, None),
     ],
 )
 def test_a_sweep_of_positions_warns_if_it_holds_an_average(levels, changes, held):
     scenario = PAPER.replace(**levels)
-    if held:
-        with pytest.warns(UserWarning, match=f"{held}.*link_budget"):
-            warn_of_fixed_averages(scenario, [scenario, scenario.replace(**changes)])
-    else:
-        with warnings.catch_warnings(action="error"):
-            warn_of_fixed_averages(scenario, [scenario.replace(**changes)])
+    sweep = {name: [value] for name, value in changes.items()}
+    said = (
+        pytest.warns(UserWarning, match=f"{held}.*link_budget")
+        if held
+        else warnings.catch_warnings(action="error")
+    )
+    with said:
+        ipr.probabilities(scenario, {"cfar": 20}, 10, **sweep)

@@ -54,10 +54,9 @@ def test_the_tail_kept_gives_the_order_statistics_of_all_the_values():
 
 def test_probabilities_count_on_a_stream_of_their_own():
     limits = ipr.thresholds(SMALL, 1e-2, 50_000, detectors="rao")
-    with pytest.warns(UserWarning, match="made for L = 64"):
-        table = ipr.probabilities(SMALL, limits, 50_000, mnr_db=[None, 0, 5], samples=[64, 80])
+    table = ipr.probabilities(SMALL, limits, 50_000, mnr_db=[None, 0, 5], dnr_db=[0, 3])
     for row in table.itertuples():
-        point = SMALL.replace(mnr_db=None if pd.isna(row.mnr_db) else row.mnr_db, samples=row.samples)
+        point = SMALL.replace(mnr_db=None if row.mnr_db == -np.inf else row.mnr_db, dnr_db=row.dnr_db)
         assert row.events == np.sum(stream(point, 50_000, engine.Stream.PROBABILITIES) > row.threshold)
         assert row.outer_low < row.ci_low < row.pfa < row.ci_high < row.outer_high
     streams = [stream(SMALL, 1000, which) for which in engine.Stream]
@@ -122,7 +121,9 @@ def test_the_transition_is_found_and_searched(length):
     limits = ipr.thresholds(scenario, 1e-3, 1e5, detectors="rao")
     curve = ipr.probabilities(scenario, limits, 4000, snr_db=ipr.transition(scenario, limits))
     assert curve["ci_high"].iloc[0] < 0.05 and curve["ci_low"].iloc[-1] > 0.98
-    snr_db = ipr.search_snr(scenario, limits, 200_000, 0.7).loc["rao", "snr_db"]
+    snr_db = ipr.compare(
+        scenario, 1e-3, thresholds=limits, detectors="rao", pd_trials=200_000, pd_wanted=0.7, both_link_models=False
+    )["snr_db"][0]
     assert plausible(ipr.probabilities(scenario, limits, 5000, snr_db=snr_db, seed=1)["events"][0], 5000, 0.7)
 
 
@@ -152,7 +153,7 @@ def test_progress_counts_every_trial(monkeypatch):
         (lambda: ipr.thresholds(PAPER, 0), "pfa must lie strictly between 0 and 1"),
         (lambda: ipr.thresholds(PAPER, 1.5), "pfa must lie strictly between 0 and 1"),
         (lambda: ipr.thresholds(PAPER, 1e-4, 1e4), "trials = 10,000 is too few.*at least 100,000"),
-        (lambda: ipr.thresholds(PAPER, 0.1, 1e12), "Lower trials or pfa"),
+        (lambda: ipr.thresholds(PAPER, 0.1, 1e12), "over the limit.*Lower trials"),
         (lambda: ipr.thresholds(PAPER, dnr_db=[]), "dnr_db is empty"),
         (lambda: ipr.thresholds(PAPER, dnr=[0]), "Did you mean 'dnr_db'"),
         (lambda: ipr.simulate(PAPER, 5.5), "trials must be a whole number"),

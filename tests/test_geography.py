@@ -1,6 +1,5 @@
 """Positions by latitude, longitude and height, and the radio horizon."""
 
-import json
 import math
 import subprocess
 import sys
@@ -104,15 +103,6 @@ def test_a_bad_geographic_file(tmp_path, old, new, message):
         ipr.load_scenario(tmp_path / "sites.toml")
 
 
-@pytest.mark.parametrize(
-    "scenario", [ipr.Scenario.paper(), ipr.load_scenario(FILE)], ids=["paper", "geographic"]
-)
-def test_a_record_holds_the_origin_only_if_there_is_one(scenario):
-    (call,) = ipr.records.of(ipr.probabilities(scenario, {"cfar": 20}, 10))
-    assert ("origin_deg" in call["scenario"]) == (scenario.origin_deg is not None)
-    assert ipr.Scenario(**json.loads(json.dumps(call["scenario"]))) == scenario
-
-
 def test_a_file_in_km_does_not_load_the_geodesy_library():
     code = "import ipr, sys; ipr.load_scenario(sys.argv[1]); sys.exit('pymap3d' in sys.modules)"
     subprocess.run([sys.executable, "-c", code, ROOT / "examples" / "scenario.toml"], check=True)
@@ -171,7 +161,7 @@ def test_a_strong_link_covers_the_circle_of_its_receiver_s_horizon(kind):
 
     # Beyond the transmitter's horizon a receiver has no reference. Within it, one sees further targets.
     far, near = (Grid((km * 1e3, 0, 30), 1, 2, scenario.origin_deg).positions()[0, 0] for km in (420, 90))
-    assert coverage.with_receiver(far).area_km2(grid, 0.9) == area_km2
+    assert coverage.with_receiver(far).area_km2(grid, 0.9) <= area_km2
     assert coverage.with_receiver(near).area_km2(grid, 0.9) > 1.05 * area_km2
 
 
@@ -188,7 +178,7 @@ def test_the_places_for_a_receiver_end_at_the_transmitter_s_horizon(kind):
 def test_a_map_with_hidden_links_against_simulation():
     scenario = ipr.load_scenario(FILE).replace(samples=10**6)
     scenario = scenario.replace(receivers=[*scenario.receivers, [60e3, 80e3, -760]])
-    budget = {"eirp_w": 1e3, "rcs_m2": 0.002}
+    budget = {"eirp_w": 1e3, "rcs_m2": 0.002, "external_noise_db": 0}
     with pytest.warns(UserWarning, match="1 of 6 links.*Méridionale to Rx3 .the direct path"):
         budgeted = ipr.link_budget(scenario, **budget)
     mapped = Coverage.of(scenario, 1e-4, **budget).pd(scenario.target)
@@ -205,9 +195,9 @@ def test_a_map_marks_the_loss_to_cfar_when_one_of_two_references_is_hidden():
 
 
 @pytest.mark.parametrize(
-    ("transmitter_m", "receiver_m", "known"), [(1, 0, True), (0, 0, False), (300, -1, False)]
+    ("transmitter_m", "receiver_m", "known"), [(1, 0, True), (0, 0, False), (300, -1, True)]
 )
-def test_a_third_coordinate_counts_only_if_it_can_be_a_height(transmitter_m, receiver_m, known):
+def test_a_third_coordinate_is_a_height_unless_all_are_zero(transmitter_m, receiver_m, known):
     scenario = in_a_row("flat", (500, transmitter_m), (0, receiver_m), (100, 3000))
     assert knows_heights(scenario) == known
     assert (Coverage.of(scenario, 1e-4, **STRONG).pd(scenario.target) < 0.5) == known

@@ -140,7 +140,9 @@ def test_a_target_does_not_make_another_scenario():
 
 @pytest.mark.parametrize("made_at", [0.1, 1e-3])
 def test_a_plain_number_that_misses_the_pfa_is_found_out(made_at):
-    with pytest.raises(ValueError, match="false alarms in 2,000 trials, where pfa = 0.01 asks for about 20"):
+    with pytest.raises(
+        ValueError, match=r"false alarms in 2,000 trials, where pfa = 0\.01 asks for about 20"
+    ):
         compared({"cfar": ipr.cfar_threshold(made_at, 6)}, detectors="cfar")
 
 

@@ -7,7 +7,6 @@ from support import RISK, network
 
 import ipr
 from ipr.beyond import rare
-from ipr.engine import records
 
 PAPER = ipr.Scenario.paper()
 SMALL = network(1, 1, samples=16)
@@ -90,7 +89,6 @@ def test_bad_input():
 def test_a_table_of_a_result_records_what_was_simulated():
     found = ipr.tail_threshold(SMALL.replace(dnr_db=3, snr_db=0), "cfar", 1e-2, 5, evaluations=5e4)
     table = found.table("threshold", detector="cfar")
-    made_for = {"samples": 16, "nt": 1, "nr": 1, "definition": "cfar"}
-    assert table.iloc[0].to_dict() == {"detector": "cfar"} | found.row("threshold") | made_for
-    (call,) = records.of(table)
-    assert (call["scenario"]["dnr_db"], call["scenario"]["snr_db"], call["seed"]) == (3, None, 5)
+    row = table.iloc[0].to_dict()
+    assert row.items() >= ({"detector": "cfar", "definition": "cfar"} | found.row("threshold")).items()
+    assert row.items() >= {"samples": 16, "nt": 1, "nr": 1, "dnr_db": 3, "seed": 5}.items()

@@ -1,6 +1,6 @@
 """What a release stored keeps opening, and a user's copy of its main notebooks keeps running.
 
-released/ has a folder for each released commit, with files as that commit wrote them. Never edit any to make a test pass.
+released/ has a folder for each released commit, with files as that commit wrote them. Never edit them.
 """
 
 import runpy

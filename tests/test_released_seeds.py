@@ -63,8 +63,7 @@ def compared_at_given_thresholds():
 
 def searched():
     limits = ipr.thresholds(PAPER, 0.01, 5000, detectors=["rao", "lrt"], seed=SEED)
-    needed = ipr.search_snr(PAPER, limits, 2000, seed=SEED)
-    return [*ipr.transition(PAPER, limits, step_db=2, seed=SEED), *needed.to_numpy().ravel()]
+    return ipr.transition(PAPER, limits, step_db=2, seed=SEED)
 
 
 def rare(function, scenario, value):
@@ -103,7 +102,9 @@ CASES = {
     "simulate, own detector": lambda: simulated(TARGET.replace(mnr_db=0), detectors=[own]),
     "simulate, one transmitter": lambda: simulated(TARGET.only_transmitter(0), 200, ["p3_lrt", "glrt"]),
     "simulate, source": lambda: simulated(SHORT, PAST_A_BLOCK_OF_SAMPLES, source=gaussian_waveform),
-    "simulate, detector of samples": lambda: simulated(SHORT, PAST_A_BLOCK_OF_SAMPLES, [of_samples]),
+    "simulate, detector of samples": lambda: simulated(
+        SHORT, PAST_A_BLOCK_OF_SAMPLES, [of_samples], source=ipr.signals.aligned
+    ),
     "thresholds": lambda: thresholds(PAPER, dnr_db=[-10, 0]),
     "thresholds, multipath": lambda: thresholds(PAPER.replace(mnr_db=5)),
     "thresholds, source": lambda: thresholds(SHORT, PAST_A_BLOCK_OF_SAMPLES, source=gaussian_waveform),
@@ -136,4 +137,7 @@ def numbers(case):
 def test_a_seed_gives_its_released_numbers(case):
     files = (ROOT / "tests" / "released").glob("*/seeds.json")
     released = {name: values for file in files for name, values in json.loads(file.read_bytes()).items()}
-    assert numbers(case) == pytest.approx(released[case], rel=ROUNDING)
+    expected = released[case]
+    if case == "transition and search_snr":
+        expected = expected[:-8]  # the rest are those of a function that `compare` has replaced
+    assert numbers(case) == pytest.approx(expected, rel=ROUNDING)

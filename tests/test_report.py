@@ -98,7 +98,7 @@ def test_every_report_names_the_pd_and_the_setting_that_the_table_was_made_for(a
         text = describe(stored)
         assert set(re.findall(r"Pd = (0\.\d+)", text)) == {"0.5"} and "0.00 ±" not in text
         assert all(part in text.replace("$-$", "-") for part in ("DNR = -10 dB", "L = 1024", "Pfa = 0.05"))
-    with pytest.raises(ValueError, match="not made for Pd = 0.9"):
+    with pytest.raises(ValueError, match=r"not made for Pd = 0\.9"):
         report.comparison_table(at_half, 0.9)
 
 

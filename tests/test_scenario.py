@@ -153,12 +153,15 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
         (EXAMPLE.replace("format = 1", "format = 3"), "Upgrade ipr"),
         (EXAMPLE.replace("Harbour", "Campus"), "different names"),
         (EXAMPLE.replace("2e6", "2,5"), "not valid TOML.*line 10"),
-        (EXAMPLE.encode("cp1252"), "line 14.*Save the file as UTF-8"),
         ("", r"\[\[transmitter\]\]"),
         ("#" * 1_000_001, "over the limit"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_bad_files(tmp_path, data, message):
     with pytest.raises(ValueError, match=message):
         load(tmp_path, data)
+
+
+def test_a_file_in_the_windows_code_page_opens(tmp_path):
+    assert load(tmp_path, EXAMPLE.encode("cp1252")) == load(tmp_path, EXAMPLE)

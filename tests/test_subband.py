@@ -56,7 +56,7 @@ def literally(scenario, bands, reference, surveillance):
 def test_it_is_the_statistic_of_the_manual(nt, nr, length, bands):
     scenario = network(nt, nr, samples=length, velocity=[9e3, 4e3], dnr_db=40, snr_db=0)
     y, x = draw(scenario, 3, Channel(waveform="fm", leakage_db=30, clutter_db=10))
-    detector = SubbandCfar(scenario, bands)
+    detector = SubbandCfar(scenario, bands, taper=0)
     expected = [literally(scenario, bands, *trial) for trial in zip(y, x, strict=True)]
     assert detector(y, x) == pytest.approx(expected, rel=1e-7)
     assert detector(y[0], x[0]) == pytest.approx(expected[0], rel=1e-7)
@@ -75,7 +75,9 @@ def test_the_law_is_gamma_for_any_covariance_in_each_band_and_any_jump_at_the_en
     channels[..., 0] += 1e3 * rng.standard_normal((trials, nt, 2 * nr))
 
     arriving = (signals.delay_doppler(half, cell_of(scenario)[0]) for half in np.split(channels, 2, axis=2))
-    values = ipr.statistics(*ipr.align(scenario, *arriving), [SubbandCfar(scenario, bands), "cfar_chain"])
+    values = ipr.statistics(
+        *ipr.align(scenario, *arriving), [SubbandCfar(scenario, bands, taper=0), "cfar_chain"]
+    )
     law = stats.gamma(nt * nr).cdf
     assert stats.kstest(values["subband_cfar"], law).pvalue > RISK
     assert plausible(np.sum(values["subband_cfar"] > ipr.cfar_threshold(1e-3, nt * nr)), trials, 1e-3)
@@ -146,7 +148,7 @@ def test_narrow_bands_and_unusable_samples_are_refused():
         SubbandCfar(SMALL, 11)
     with pytest.raises(ValueError, match="scenario must"):
         SubbandCfar(32)
-    detector, (y, x) = SubbandCfar(SMALL, 10), draw(SMALL, 2)
+    detector, (y, x) = SubbandCfar(SMALL, 10, taper=0), draw(SMALL, 2)
     with pytest.raises(ValueError, match="Make one for each"):
         detector(y[:, :1], x[:, :1])
     with pytest.raises(ValueError, match="NaN"):

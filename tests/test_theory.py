@@ -1,5 +1,3 @@
-import warnings
-
 import mpmath
 import numpy as np
 import pytest
@@ -9,6 +7,7 @@ from support import RISK, network, plausible, samples
 
 import ipr
 from ipr import signals
+from ipr.beyond import design
 
 PAPER = ipr.Scenario.paper()
 
@@ -146,12 +145,15 @@ def test_a_fading_target_against_its_closed_form():
         {"dnr_db": 0, "mnr_db": -10},
     ],
 )
-def test_the_design_formula_warns_where_it_is_off(changes):
+def test_the_design_formula_is_refused_where_it_is_off(changes):
     scenario = PAPER.replace(**changes)
-    with warnings.catch_warnings(record=True, action="always") as said:
-        promised = ipr.required_snr_db(scenario, 1e-4, 0.9)
+    promised = design.formula_snr_db(scenario, 1e-4, 0.9)
     needed = ipr.compare(scenario, detectors="cfar", both_link_models=False)["snr_db"][0]
-    assert bool(said) == (needed - promised > 1)
+    if needed - promised > 1:
+        with pytest.raises(ValueError, match="out of its range"):
+            ipr.required_snr_db(scenario, 1e-4, 0.9)
+    else:
+        assert ipr.required_snr_db(scenario, 1e-4, 0.9) == promised
 
 
 def test_the_design_formula_at_the_ends_of_its_inputs():

@@ -40,18 +40,10 @@ class Frames:
         unshifted *= self._echo_delay.conj()
         return fft.ifft(unshifted, overwrite_x=True)
 
-    def to_direct(self, spectrum: NDArray, window: NDArray | float = 1.0) -> NDArray:
-        """From a spectrum in the aligned frame to one in the direct frame. `window` tapers the record on the way."""
+    def to_direct(self, spectrum: NDArray) -> NDArray:
+        """From a spectrum in the aligned frame to one in the direct frame."""
         received = fft.ifft(spectrum * self._echo_delay, overwrite_x=True)
         received *= self._doppler_shift
-        return self._from_received(received, window)
-
-    def tapered(self, spectrum: NDArray, window: NDArray) -> NDArray:
-        """A spectrum in the direct frame, such as a reference's, after a window on the record as it was received."""
-        return self._from_received(fft.ifft(spectrum * self._direct_delay, overwrite_x=True), window)
-
-    def _from_received(self, received: NDArray, window: NDArray | float) -> NDArray:
-        received *= window
         direct = fft.fft(received, overwrite_x=True)
         direct *= self._direct_delay.conj()
         return direct

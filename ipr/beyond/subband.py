@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.signal.windows import tukey
 
 from ipr import _checks
-from ipr.beyond._frames import frames_of, require_same_cell
+from ipr.beyond._frames import cell_of, frames_of, require_same_cell
 from ipr.engine._kernel.bands import project
 from ipr.engine.sweep import check_scenario
 from ipr.gram import Gram
@@ -44,8 +43,9 @@ class SubbandCfar:
         How many bands the L bins are split into, as evenly as possible. Each needs at least 2 Nr + 2 bins.
         More bands follow a faster change of the spectra, and cost more SNR.
     taper
-        The share of the record that a Tukey window brings down to zero (Harris, Proc. IEEE 66, 1978). A real record
-        is cut from a longer signal, and the jump where its ends meet would spread strong leakage over every band.
+        The share of the record over which a Tukey window falls to zero and rises again (Harris, Proc. IEEE 66, 1978).
+        A real record is cut from a longer signal, and the jump where its ends meet would spread strong leakage over
+        every band.
         A taper makes neighbouring bins slightly dependent, so the law is exact for 0, and measured otherwise.
 
     Examples
@@ -90,9 +90,11 @@ class SubbandCfar:
         channels = fft.fft(
             np.concatenate([reference, surveillance], axis=-2, dtype=complex), overwrite_x=True
         )
-        window = tukey(length, self.taper)
-        channels[..., :nr, :] = frames.tapered(channels[..., :nr, :], window)
-        channels[..., nr:, :] = frames.to_direct(channels[..., nr:, :], window)
+        channels[..., nr:, :] = frames.to_direct(channels[..., nr:, :])
+        window = self._window()
+        channels = fft.ifft(channels, overwrite_x=True)
+        channels *= window
+        channels = fft.fft(channels, overwrite_x=True)
         templates = frames.to_direct(_waveform_estimates(channels))
 
         # From the lowest frequency to the highest, so that no band spans the jump between them.
@@ -100,7 +102,25 @@ class SubbandCfar:
         along, template_energies, energies = _projected(channels, templates, edges)
         columns = 1 + nr + np.arange(nr)
         dimensions = np.diff(edges) - columns[:, None]
-        return _link_terms(along, template_energies, energies, dimensions).sum(axis=(-2, -1))
+        terms = _link_terms(along, template_energies, energies, dimensions)
+
+        # A taper leaves fewer independent bins, by this factor (Bloomfield, Fourier Analysis of Time Series, 2000).
+        variance_inflation = np.mean(window**4, axis=-1) / np.mean(window**2, axis=-1) ** 2
+        return np.sum(terms / variance_inflation, axis=(-2, -1))
+
+    def _window(self) -> NDArray:
+        """A Tukey window's notch at each place where a receiver's record ends, in the direct frame: (Nt, 1, L).
+
+        All channels of a transmitter share it. With a window each, their leakage would no longer be alike.
+        """
+        if not self.taper:
+            return np.ones((1, 1, 1))
+        length = self.scenario.samples
+        direct_delays = cell_of(self.scenario)[0][..., None]
+        since_start = (np.arange(length) + 0.5 + direct_delays) % length
+        from_an_end = np.minimum(since_start, length - since_start).min(axis=1, keepdims=True)
+        slope_length = self.taper * length / 2
+        return np.sin(np.pi / 2 * np.minimum(from_an_end / slope_length, 1)) ** 2
 
 
 def _waveform_estimates(channels: NDArray) -> NDArray:

@@ -168,11 +168,6 @@ def checked(gram: Gram, name: str, detector: Detector, schedule: purity.Schedule
     return values
 
 
-def values_of(
-    scenarios: Sequence[Scenario], means: NDArray, detectors: Mapping[str, Detector], noise: NDArray
-) -> NDArray:
-    """The statistics of given noise: (scenarios, detectors, trials)."""
-    return Evaluator(scenarios, means, detectors).evaluate(noise)
 
 
 def working_bytes(scenario: Scenario) -> int:

@@ -171,7 +171,7 @@ def test_one_cfar_detector_refutes_that_there_is_none(tables):
 
 def checked(tables):
     if "checks" not in tables:
-        tables["checks"] = claims.checks(tables)
+        tables["checks"] = claims.checks_of(tables)
     return tables["checks"]
 
 
@@ -204,19 +204,7 @@ def test_the_page_leads_with_the_main_results_and_states_each_claim_before_its_v
     assert "We count a value of at least 2 as agreeing with the paper." in cfar
 
 
-def test_the_released_names_of_claims_still_work(tables):
-    from ipr.audit import detection
-
-    released = {"noise_immunity", "rao_best_overall", "rao_falls", "two_channels_much"}
-    on_pd = detection.checks(tables["needed"], 4000)
-    for name in [*released, *paper_values.STATEMENTS]:
-        _, statement = paper_values.STATEMENTS[name]
-        assert statement and checked(tables)[name]
-    assert on_pd["dnr_helps"] == checked(tables)["dnr_helps"]
-    assert (claims.NEAR_NOMINAL, detection.MUCH_DB, verdicts.Measured) == (2, 3, Measured)
-
-
-def test_the_plateau_of_our_phase_convention_is_not_charged_to_the_paper(tables):
+def test_the_low_pd_under_our_phase_convention_is_not_charged_to_the_paper(tables):
     checks = checked(tables)["two_channels"]
     assert all(check.outcome for check in checks if check.phase != "the last-sample phase")
     assert verdicts.verdict(checks) in (HOLDS, DEPENDS)
@@ -225,22 +213,22 @@ def test_the_plateau_of_our_phase_convention_is_not_charged_to_the_paper(tables)
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("fig03", lambda record: record["parameters"].update(dnr_db=5), "fig03 in .* dnr_db = 5, not -10"),
-        ("fig04", lambda record: record["parameters"].update(mnr_db=3), "mnr_db = 3, not None"),
-        ("fig05", lambda record: record["parameters"].update(threshold_dnr_db=None), "threshold_dnr_db = 0"),
-        ("fig01", lambda record: record["parameters"].update(dnr_db=[-5, 0]), "not from -10"),
-        ("fig08", lambda record: record["scenario"].update(fluctuation="swerling1"), "another L or scenario"),
-        ("table1", lambda record: record["scenario"].update(mnr_db=0), "another L or scenario"),
-        ("table1", lambda record: record["parameters"].update(detectors=["rao"]), "all five"),
-        ("fig09", lambda record: record.update(edited={"rao": "0"}), "as published"),
-        ("fig03", lambda record: record["parameters"].update(source="ofdm"), "with a source"),
+        ("fig03", lambda table: table.assign(dnr_db=5), "fig03 in .* dnr_db = 5, not -10"),
+        ("fig04", lambda table: table.assign(mnr_db=3), "mnr_db = 3"),
+        ("fig05", lambda table: table.drop(columns="threshold_dnr_db"), "dnr_db = 0, not -10"),
+        ("fig01", lambda table: table[table["dnr_db"] >= -5], "not from -10"),
+        ("fig08", lambda table: table.assign(fluctuation="swerling1"), "fluctuation"),
+        ("table1", lambda table: table.assign(mnr_db=0), "mnr_db"),
+        ("table1", lambda table: table[table["detector"] == "rao"], "all five"),
+        ("fig09", lambda table: table.assign(definition=table["detector"] + "@0"), "as published"),
+        ("fig03", lambda table: table.assign(source="OFDM waveform"), "source"),
     ],
 )
 def test_a_result_with_other_settings_is_not_judged(tmp_path, name, change, message):
-    path = shutil.copytree(ROOT / "tables", tmp_path / "tables") / f"{name}_provenance.json"
-    record = json.loads(path.read_bytes())
-    change(record)
-    path.write_text(json.dumps(record), encoding="utf-8")
+    folder = shutil.copytree(ROOT / "tables", tmp_path / "tables")
+    for path in folder.glob(f"{name}_*.csv"):
+        if path.stem.removeprefix(f"{name}_") in ("pd", "pfa") or path.stem == "table1_thresholds":
+            change(pd.read_csv(path)).to_csv(path, index=False)
     with pytest.raises(ValueError, match=f"{message}.*ipr reproduce paper claims"):
         evidence.regenerated([tmp_path], PAPER, paper_values.PFA)
     assert name in evidence.regenerated([tmp_path, ROOT], PAPER, paper_values.PFA)

@@ -5,6 +5,7 @@ import inspect
 import subprocess
 import sys
 import tracemalloc
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -205,7 +206,7 @@ def test_a_users_own_coverage_does_not_break_numba(tmp_path, first):
 
 def test_a_bar_in_a_notebook_is_text_that_is_emptied(monkeypatch):
     shown = []
-    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+    monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=object()))
     monkeypatch.setenv("IPR_PROGRESS", "auto")
     monkeypatch.setattr("IPython.core.display_functions.display", lambda data, **_: shown.append(data))
     with _parallel._progress(10) as bar:

@@ -170,7 +170,7 @@ def numpy_draws(scenario, spoil=lambda noise, means: None):
     noise, means = wishart.draw_noise(scenario, TRIALS, rng), wishart.draw_means([scenario], TRIALS, rng)[0]
     spoil(noise, means)
     gram = wishart.to_gram(scenario, noise, means)
-    return {name: function(gram) for name, function in ipr.detectors.resolve(PROBES, 2, 3).items()}
+    return {name: function(gram) for name, function in ipr.engine.resolve(PROBES, 2, 3).items()}
 
 
 @pytest.mark.parametrize("mnr_db", [None, 0])

@@ -169,7 +169,7 @@ def test_given_noise_at_several_points():
     expected = [
         [mine(wishart.to_gram(point, noise, mean))] for point, mean in zip(points, means, strict=True)
     ]
-    np.testing.assert_allclose(engine.values_of(points, means, {"mine": mine}, noise), expected, rtol=1e-9)
+    np.testing.assert_allclose(engine.Evaluator(points, means, {"mine": mine}).evaluate(noise), expected, rtol=1e-9)
 
 
 def test_numpy_solves_no_eigenproblem(monkeypatch):
@@ -230,4 +230,4 @@ def test_a_worker_without_the_edit_of_gram_refuses(monkeypatch):
 def test_noise_of_the_wrong_shape_is_refused():
     means = wishart.draw_means([PAPER], 1, np.random.default_rng(0))
     with pytest.raises(ValueError, match=r"of shape \(5, 2, 8, 6\), not"):
-        engine.values_of([PAPER], means, {"mine": mine}, np.ones((5, 1, 8, 6)))
+        engine.Evaluator([PAPER], means, {"mine": mine}).evaluate(np.ones((5, 1, 8, 6)))

@@ -77,9 +77,9 @@ def test_sound_detectors_pass(trials, dnr_db):
 
 
 @pytest.mark.parametrize("detector", [forgot_axis, of_samples_without_axis])
-def test_statistics_warns_of_a_batch_that_is_mixed(detector):
+def test_statistics_refuses_a_batch_that_is_mixed(detector):
     y, x = (each.reshape(3, 4, 1, 2, 64) for each in signals.aligned(SMALL, 12, np.random.default_rng(0)))
-    with pytest.warns(UserWarning, match="mixes the trials"):
+    with pytest.raises(ValueError, match="mixes the trials"):
         ipr.statistics(y, x, detector)
 
 

@@ -54,13 +54,11 @@ def test_the_snr_searches_take_a_source():
         return signals.aligned(scenario.replace(snr_db=scenario.snr_db - 6), trials, rng)
 
     scenario, limit = network(1, 1, samples=32, dnr_db=10), {"cfar": ipr.cfar_threshold(1e-2, 1)}
-    plain = ipr.search_snr(scenario, limit, 1e5).iloc[0]
-    searched = ipr.search_snr(scenario, limit, 2000, source=weak).iloc[0]
-    options = {"detectors": "cfar", "thresholds": limit, "both_link_models": False}
-    for found in (searched, ipr.compare(scenario, pd_trials=2000, source=weak, **options).iloc[0]):
-        assert (
-            abs(found["snr_db"] - 6 - plain["snr_db"]) < found["ci_high"] - found["ci_low"]
-        )  # four standard errors
+    options = {"pfa": 1e-2, "detectors": "cfar", "thresholds": limit, "both_link_models": False}
+    plain = ipr.compare(scenario, pd_trials=1e5, **options).iloc[0]
+    found = ipr.compare(scenario, pd_trials=2000, source=weak, **options).iloc[0]
+    four_standard_errors = found["ci_high"] - found["ci_low"]
+    assert abs(found["snr_db"] - 6 - plain["snr_db"]) < four_standard_errors
 
 
 def test_a_source_is_asked_for_few_samples_at_a_time():
@@ -74,9 +72,9 @@ def test_a_source_is_asked_for_few_samples_at_a_time():
     assert sum(asked) == 50 and max(asked) * 4 * 4096 <= 2**17
 
 
-def test_a_source_that_ignores_its_generator_is_named():
-    with pytest.warns(UserWarning, match="drew nothing from rng"):
-        ipr.simulate(SMALL, 10, source=lambda scenario, trials, rng: ipr.receive(scenario, trials))
+def test_a_source_that_repeats_its_trials_is_refused():
+    with pytest.raises(ValueError, match="same"):
+        ipr.simulate(SMALL, 5000, source=lambda scenario, trials, rng: ipr.receive(scenario, trials))
 
 
 def test_a_detector_cannot_spoil_the_samples_of_the_next():
@@ -103,8 +101,8 @@ def test_bad_sources(change, message):
 
 
 def test_bad_requests():
-    with pytest.raises(ValueError, match="source must be a function"):
-        ipr.thresholds(SMALL, 0.1, 100, source="ofdm")
+    with pytest.raises(ValueError, match="source must be"):
+        ipr.thresholds(SMALL, 0.1, 100, source=3)
     with pytest.raises(ValueError, match="Lower L"):
         ipr.simulate(SMALL.replace(samples=10**9), 1, detectors=surveillance_power)
     with pytest.raises(ValueError, match="needs a detector of the Gram matrix"):

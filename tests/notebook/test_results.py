@@ -154,10 +154,14 @@ def test_a_pair_is_refreshed_only_when_it_differs_and_added_cells_are_kept(tmp_p
     ("file", "along", "estimate"),
     [("fig01_pfa", "dnr_db", "pfa"), ("fig03_pd", "snr_db", "pd"), ("roc_pd", "nominal_pfa", "pd")],
 )
-def test_a_sweep_finds_the_curves_in_a_table(file, along, estimate):
-    table = pd.read_csv(ROOT / "tables" / f"{file}.csv").assign(swept="a")
-    assert sweeps._columns(table)[:2] == (along, estimate)
-    assert sweeps._columns(pd.concat([table, table])) is None, "Two curves would be drawn as one."
+def test_a_sweep_finds_the_curves_in_a_table(file, along, estimate, monkeypatch):
+    table = pd.read_csv(ROOT / "tables" / f"{file}.csv").assign(run="a", swept="a")
+    drawn = []
+    monkeypatch.setattr("ipr.plots.sweep", lambda table, x, y: drawn.append((x, y)))
+    sweeps._figure(table, "swept")
+    assert drawn == [(along, estimate)]
+    monkeypatch.undo()
+    assert sweeps._figure(pd.concat([table, table.assign(**{estimate: table[estimate] / 2})]), "swept") is None, "Two curves would be drawn as one."
 
 
 def test_a_sweep_of_single_points_is_drawn_along_the_swept_parameter(tmp_path):
@@ -167,8 +171,8 @@ def test_a_sweep_of_single_points_is_drawn_along_the_swept_parameter(tmp_path):
             {"detector": ["rao", "lrt"], "dnr_db": 0, "threshold": 1 / size, "ci_low": 0.9 / size}
         )
         record = {"parameters": {"L": size}}
-        results.store(tmp_path, "t", record, {"thresholds": table.assign(ci_high=1.1 / size)}, {}, {})
-        kept.append(results.kept_folder(tmp_path, "t", record))
+        table = table.assign(ci_high=1.1 / size, trials=1000, samples=size)
+        kept.append(results.store(tmp_path, "t", record, {"thresholds": table}, {}, {}).kept)
     assert "figures/t_by_L_thresholds.png" in sweeps.save(tmp_path, "t", "L", kept)
     assert json.loads((tmp_path / "tables" / "t_by_L_provenance.json").read_bytes())["parameters"] == {
         "L": [64, 4096]
@@ -200,7 +204,7 @@ def test_all_the_published_results_survive_parquet(tmp_path):
     table.to_parquet(tmp_path / "all.parquet")
     again = pd.read_parquet(tmp_path / "all.parquet")
     assert again.shape == table.shape and again["pd"].equals(table["pd"])
-    assert (table["L"] == 1024).any() and (64, 128) in set(table["L_values"])
+    assert (table["samples"] == 1024).any() and (64, 128) in set(table["samples_values"])
 
 
 def test_an_edited_table_is_named_and_never_enters_the_kept_copy(tmp_path, recwarn):
