@@ -25,8 +25,7 @@ lint: $(VENV)/complete
 	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format --force-filetype yaml CITATION.cff
 
 bench: $(VENV)/complete
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/engine.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/channel.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/calls.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/limit.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/printed_cost.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python extras/recordings/benchmarks/recordings.py

@@ -34,7 +34,7 @@ def delay_doppler(signal: ArrayLike, delay_samples: ArrayLike, doppler: ArrayLik
     signal = np.asarray(signal)
     length = signal.shape[-1]
     spectrum = fft.fft(signal) * _phase_ramp(-np.asarray(delay_samples), fft.fftfreq(length))
-    delayed = fft.ifft(spectrum)
+    delayed = fft.ifft(spectrum, overwrite_x=True)
     if not np.any(doppler):
         return delayed
     return delayed * _phase_ramp(doppler, np.arange(length))
@@ -200,8 +200,15 @@ def align(scenario: Scenario, reference: ArrayLike, surveillance: ArrayLike) -> 
             raise ValueError(f"{name} must be (..., {scenario.nt}, {scenario.nr}, L), not {channels.shape}.")
     direct, echo, _ = _delays_in_samples(scenario)
     doppler = _doppler(scenario)
-    unshifted = surveillance * _phase_ramp(-doppler, np.arange(surveillance.shape[-1]))
-    return delay_doppler(reference, -direct), delay_doppler(unshifted, -echo)
+    times = np.arange(surveillance.shape[-1])
+    y, x = np.empty(reference.shape, dtype=complex), np.empty(surveillance.shape, dtype=complex)
+    for j, k in np.ndindex(
+        scenario.nt, scenario.nr
+    ):  # one link at a time, so that a long record needs little room
+        y[..., j, k, :] = delay_doppler(reference[..., j, k, :], -direct[j, k])
+        unshifted = surveillance[..., j, k, :] * _phase_ramp(-doppler[j, k], times)
+        x[..., j, k, :] = delay_doppler(unshifted, -echo[j, k])
+    return y, x
 
 
 def _delays_in_samples(scenario: Scenario) -> list[NDArray]:
@@ -215,4 +222,5 @@ def _doppler(scenario: Scenario) -> NDArray:
 
 def _phase_ramp(slope: ArrayLike, axis: NDArray) -> NDArray:
     """exp(2πi × slope × axis), along a new last axis. In time it shifts the frequency, and in frequency it delays."""
-    return np.exp(2j * np.pi * np.asarray(slope)[..., None] * axis)
+    ramp = 2j * np.pi * np.asarray(slope)[..., None] * axis
+    return np.exp(ramp, out=ramp)

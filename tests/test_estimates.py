@@ -122,7 +122,13 @@ def test_the_transition_is_found_and_searched(length):
     curve = ipr.probabilities(scenario, limits, 4000, snr_db=ipr.transition(scenario, limits))
     assert curve["ci_high"].iloc[0] < 0.05 and curve["ci_low"].iloc[-1] > 0.98
     snr_db = ipr.compare(
-        scenario, 1e-3, thresholds=limits, detectors="rao", pd_trials=200_000, pd_wanted=0.7, both_link_models=False
+        scenario,
+        1e-3,
+        thresholds=limits,
+        detectors="rao",
+        pd_trials=200_000,
+        pd_wanted=0.7,
+        both_link_models=False,
     )["snr_db"][0]
     assert plausible(ipr.probabilities(scenario, limits, 5000, snr_db=snr_db, seed=1)["events"][0], 5000, 0.7)
 

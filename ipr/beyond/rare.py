@@ -313,6 +313,7 @@ def _largest_population(scenario: Scenario) -> int:
     if largest < _FEWEST_PILOT_CHAINS * subsets.CHAIN_LENGTH:
         raise ValueError(
             f"{scenario.nt} × {scenario.nr} sites are too many for subset simulation in 2 GB of memory. "
+            "Nt Nr (Nr + 1) may be up to 12,500, and less under multipath or fading. "
             "Use fewer, or ipr.thresholds and ipr.probabilities."
         )
     return largest

@@ -6,7 +6,7 @@ from .block import Block as Block
 from .block import Source as Source
 from .block import Stream as Stream
 from .block import blocks as blocks
-from .evaluator import values_of as values_of
+from .evaluator import Evaluator as Evaluator
 from .registry import PAPER_DETECTORS as PAPER_DETECTORS
 from .registry import resolve as resolve
 from .registry import with_aligned as with_aligned

@@ -168,8 +168,6 @@ def checked(gram: Gram, name: str, detector: Detector, schedule: purity.Schedule
     return values
 
 
-
-
 def working_bytes(scenario: Scenario) -> int:
     """About how much memory an `Evaluator` works in."""
     trial = wishart.trial_bytes(scenario)

@@ -169,7 +169,9 @@ def test_given_noise_at_several_points():
     expected = [
         [mine(wishart.to_gram(point, noise, mean))] for point, mean in zip(points, means, strict=True)
     ]
-    np.testing.assert_allclose(engine.Evaluator(points, means, {"mine": mine}).evaluate(noise), expected, rtol=1e-9)
+    np.testing.assert_allclose(
+        engine.Evaluator(points, means, {"mine": mine}).evaluate(noise), expected, rtol=1e-9
+    )
 
 
 def test_numpy_solves_no_eigenproblem(monkeypatch):

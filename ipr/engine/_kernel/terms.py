@@ -23,13 +23,22 @@ from ipr.engine._kernel.lanes import (
     sqrt,
     where,
 )
-from ipr.engine._kernel.waveforms import energy, normalise_weights, waveform
+from ipr.engine._kernel.waveforms import energy, normalise_weights, power_step, waveform
 
 # As in `ipr.detectors`.
 GLRT_STEPS = 1000
 GLRT_TOLERANCE = 1e-6
 _LEAST_OVERLAP = 0.5  # of ŝ0 and ŝ1, for the LRT's more accurate form
 _EPSILON = 2.0**-52  # the least remainder, which keeps its logarithm finite
+
+# For `_joins`.
+_FEWEST_RECEIVERS_TO_SCOUT = (
+    5  # with fewer, an eigenvector costs no more than a few steps of the power method
+)
+_SCOUTING_STEPS = 60  # together they cost less than one climb with whole eigenvectors
+_SAME_FIT = (
+    1e-3  # the maxima of one trial are several units apart, so a climb passes this close to one only to stay
+)
 
 _TINY = 1e-300  # keeps 0 / 0 from giving NaN
 
@@ -182,7 +191,12 @@ def best_fit(gram: Any, samples: float, target: bool) -> Any:
     """For `glrt`: the highest of the climbs from the paper's estimate, and from each link alone."""
     nr = gram.channels // 2
     highest = repeat(0.0)
+    is_scouting = nr >= _FEWEST_RECEIVERS_TO_SCOUT
     for start in range(-1, nr):  # −1 stands for all the links
+        if start >= 0 and is_scouting:
+            is_scouting = _joins(gram, start, highest, samples, target)
+            if is_scouting:
+                continue
         for k in range(nr):
             weight = 1.0 if start in (-1, k) else 0.0
             _weigh_link(gram, k, sqrt(weight / _link_energy(gram, k)))
@@ -190,29 +204,55 @@ def best_fit(gram: Any, samples: float, target: bool) -> Any:
     return highest
 
 
+@compiled
+def _joins(gram: Any, link: int, highest: Any, samples: float, target: bool) -> bool:
+    """Whether a climb from one link ends, in every lane, at the maximum that is already known.
+
+    This climb is warm-started: each reweighting takes one step of the power method in place of a whole eigenvector.
+    """
+    nr = gram.channels // 2
+    start = gram.s0.projections
+    for b in range(gram.channels):
+        start[b] = gram.matrix[link, b] * (1.0 / sqrt(energy(gram, link)))
+    for _ in range(_SCOUTING_STEPS):
+        shortfall = highest - _fit_and_reweigh(gram, samples, target)
+        if not any_lane(shortfall * shortfall > _SAME_FIT * _SAME_FIT):
+            return True
+        power_step(gram, 2 * nr if target else nr, gram.s0)
+    return False
+
+
 @pasted
 def _climb(gram: Any, samples: float, target: bool) -> Any:
     """`detectors.climb`, from the weights that are in `gram.scale`."""
-    nr, projections = gram.channels // 2, gram.s0.projections
+    nr = gram.channels // 2
     best = repeat(-1.0)  # below any fit
     active = best < 0.0
     for _ in range(GLRT_STEPS):
         waveform(gram, 2 * nr if target else nr, gram.s0)
-        fit = repeat(0.0)
-        for k in range(nr):
-            captured = abs2(projections[k])
-            if target:
-                captured += abs2(projections[nr + k])
-            link_energy = _link_energy(gram, k)
-            remainder = _remainder(captured / link_energy)
-            fit -= log(remainder) * (2 * samples)
-            _weigh_link(gram, k, 1.0 / sqrt(remainder * link_energy))
+        fit = _fit_and_reweigh(gram, samples, target)
         rising = fit - best > GLRT_TOLERANCE
         best = where(active, maximum(fit, best), best)
         active &= rising
         if not any_lane(active):
             break
     return best
+
+
+@compiled
+def _fit_and_reweigh(gram: Any, samples: float, target: bool) -> Any:
+    """The log-likelihood of the estimate in `gram.s0`. Leave the weights of its tangent in `gram.scale`."""
+    nr, projections = gram.channels // 2, gram.s0.projections
+    fit = repeat(0.0)
+    for k in range(nr):
+        captured = abs2(projections[k])
+        if target:
+            captured += abs2(projections[nr + k])
+        link_energy = _link_energy(gram, k)
+        remainder = _remainder(captured / link_energy)
+        fit -= log(remainder) * (2 * samples)
+        _weigh_link(gram, k, 1.0 / sqrt(remainder * link_energy))
+    return fit
 
 
 @compiled

@@ -75,12 +75,31 @@ def waveform(gram: Any, used: int, estimate: Any) -> Any:
     inverse_norm = 1.0 / sqrt(eigenvalue)
     for a in range(used):
         estimate.coefficients[a] = gram.eigen.vector[a] * (scale[a] * inverse_norm)
+    _project(gram, used, estimate)
+    return eigenvalue
+
+
+@compiled
+def power_step(gram: Any, used: int, estimate: Any) -> None:
+    """Move an estimate towards `waveform` by one step of the power method. Only its projections are kept up."""
+    for a in range(used):
+        estimate.coefficients[a] = conj(estimate.projections[a]) * (gram.scale[a] * gram.scale[a])
+    _project(gram, used, estimate)
+    squared_norm = repeat(0.0)
+    for a in range(used):
+        squared_norm += real(estimate.projections[a] * estimate.coefficients[a])
+    inverse_norm = 1.0 / sqrt(squared_norm)
+    for b in range(gram.channels):
+        estimate.projections[b] *= inverse_norm
+
+
+@pasted
+def _project(gram: Any, used: int, estimate: Any) -> None:
     for b in range(gram.channels):
         projection = pair(0.0, 0.0)
         for a in range(used):
-            projection = add_product(projection, conj(estimate.coefficients[a]), matrix[a, b])
+            projection = add_product(projection, conj(estimate.coefficients[a]), gram.matrix[a, b])
         estimate.projections[b] = projection
-    return eigenvalue
 
 
 @pasted
