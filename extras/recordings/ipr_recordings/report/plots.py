@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.constants import speed_of_light
 
 from ipr.scenario import Scenario
+from ipr_recordings.targets.peaks import Reason
 
 _MOST_PIXELS = 400  # along each axis of a map, which is fewer than the picture has
 _MOST_CROSSES = 12  # more would hide the map
@@ -41,13 +42,13 @@ class _Figure(Figure):
 
 def range_doppler(
     statistic: NDArray,
-    floor: NDArray | None,
+    floor: NDArray,
     dopplers_hz: NDArray,
     rate: float,
     threshold: float,
     found: pd.DataFrame,
     title: str,
-    rejected: pd.DataFrame | None = None,
+    rejected: pd.DataFrame,
 ) -> Figure:
     """The map of one link, (Doppler, delay), hatched where its `floor` cost 3 dB or more."""
     figure = _Figure(figsize=(7.2, 4.8), layout="constrained")
@@ -55,13 +56,16 @@ def range_doppler(
     km = speed_of_light / rate / 1e3
     _image(figure, axes, statistic, np.arange(statistic.shape[1]) * km, dopplers_hz, threshold, km)
     axes.scatter(found["bistatic_range_m"] / 1e3, found["doppler_hz"], **_MARK)
+    for doppler_hz in found["doppler_hz"][~found["range_resolved"]]:
+        axes.axhline(doppler_hz, color=_MARK["edgecolors"], linestyle="--")
     searched = np.isfinite(statistic)
     least_hz = np.abs(dopplers_hz)[searched[:, 0]].min()
     keys: list[Artist] = [Patch(color="0.6", label=f"Not searched: under {least_hz:.3g} Hz")]
-    if floor is not None and (floor > _HATCHED).any():
+    if (floor > _HATCHED).any():
         keys.append(_hatch(axes, floor, searched, km, dopplers_hz))
-    if rejected is not None and len(rejected):
-        strongest = rejected.nlargest(_MOST_CROSSES, "statistic")
+    is_on_map = (rejected["reason"] != Reason.OUTSIDE.value) & rejected["bistatic_range_m"].notna()
+    if is_on_map.any():
+        strongest = rejected[is_on_map].nlargest(_MOST_CROSSES, "statistic")
         keys.append(
             _crosses(axes, strongest["bistatic_range_m"] / 1e3, strongest["doppler_hz"], len(rejected))
         )
@@ -79,7 +83,7 @@ def positions(
     threshold: float,
     found: pd.DataFrame,
     title: str,
-    rejected: pd.DataFrame | None = None,
+    rejected: pd.DataFrame,
 ) -> Figure:
     """The network beside the map of the region that was searched."""
     figure = _Figure(figsize=(9.6, 4.6), layout="constrained")
@@ -102,7 +106,7 @@ def positions(
     plan = statistic.reshape(len(x), len(y), -1).max(axis=-1).T
     _image(figure, axes, plan, x, y, threshold, 0.1)
     axes.scatter(found["x_m"] / 1e3, found["y_m"] / 1e3, **_MARK)
-    if rejected is not None and len(rejected):
+    if len(rejected):
         strongest = rejected.nlargest(_MOST_CROSSES, "statistic")
         crosses = _crosses(axes, strongest["x_m"] / 1e3, strongest["y_m"] / 1e3, len(rejected))
         figure.legend(handles=[crosses], loc="outside lower right", fontsize="small", frameon=False)

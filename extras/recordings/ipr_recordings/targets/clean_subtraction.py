@@ -3,6 +3,7 @@
 The method is Högbom's (Astronomy and Astrophysics Supplement 15, 1974), applied to the samples. It removes an echo's
 sidelobes, and the pedestal that would hide weaker targets. The noise and the floor are then measured on what is
 left, so that no echo lowers a statistic. Whether a subtracted echo is a target is for `peaks` to decide.
+An echo that lies outside the map is subtracted too, if a peak leads to it.
 """
 
 from dataclasses import dataclass, replace
@@ -16,12 +17,13 @@ from ipr_recordings.io.samples import energy, phasor
 from ipr_recordings.mapping.cleaning import Cleaned
 from ipr_recordings.mapping.cross_ambiguity import Grid, Surface, surface
 from ipr_recordings.mapping.narrowband_noise import Bands
-from ipr_recordings.targets import doppler_spread, noise_floor
+from ipr_recordings.targets import doppler_spread, noise_floor, outside
 from ipr_recordings.targets.acceleration import Chirp, ChirpSearch
-from ipr_recordings.targets.echo_fit import Fit, subtract_echo, true_doppler
+from ipr_recordings.targets.echo_fit import Fit, subtract_echo
 from ipr_recordings.targets.noise_floor import ONE_SIDED, Floor, Map
 
 MAX_SUBTRACTIONS = 32
+_MOST_TRACED = 16  # weak peaks that are traced to echoes outside the map. Each takes a few long FFTs.
 # Echoes over this statistic are subtracted. The highest sidelobe of a weaker one, at -13 dB, is under 5.
 _STRONG = 100.0
 # A peak that holds this share of the signal is subtracted even if it is part of the floor: its pedestal hides targets.
@@ -49,7 +51,7 @@ class Component:
     hidden_by: float = 0.0  # the floor, if the peak did not stand above that
     # The floor before the subtraction, if the peak was one-sided. Afterwards its mirror image may count as floor.
     highest_floor: float = np.inf
-    is_alias: bool = False  # of an echo too fast for the map
+    is_outside: bool = False  # its row or its column lies beyond the map
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Subtraction:
     # For each cell that passed the threshold, the component whose subtraction lowered it most.
     removed_by: NDArray[np.int8]
     complete: bool  # no strong echo is left
+    from_outside: Samples | None  # what was subtracted for the echoes outside the map, if there were any
 
 
 def subtract_strong_echoes(cleaned: Cleaned, grid: Grid, threshold: float) -> Subtraction:
@@ -75,6 +78,7 @@ def subtract_strong_echoes(cleaned: Cleaned, grid: Grid, threshold: float) -> Su
     passed = np.nonzero(np.maximum(statistic, blocks.samples * cells.coherence) > threshold)
     powers = [cells.coherence[passed] * cells.energy]
     components: list[Component] = []
+    from_outside = None
     while True:
         independent = grid.doppler_step * blocks.samples * cells.duty
         floor = noise_floor.measure(
@@ -92,12 +96,18 @@ def subtract_strong_echoes(cleaned: Cleaned, grid: Grid, threshold: float) -> Su
             threshold=threshold,
         )
         component = _strong_echo(search, cells, statistic, floor) or _faint_chirp(search, statistic)
+        suspects = [component] if component else _weak_peaks(cells, statistic, threshold * floor.level)
+        component = _echo_outside(cleaned, search, suspects) or component
         if component is None or len(components) == MAX_SUBTRACTIONS:
             break
-        component, residual = _subtracted(cleaned, search, cells, component)
-        cell = grid.nearest_row(component.row), component.column
-        if floor.one_sided[cell]:
-            component = replace(component, highest_floor=float(floor.level[cell]))
+        if component.is_outside:
+            cleaned, residual = _without_outside_echo(cleaned, search, component)
+            from_outside = search.signal - residual + (0 if from_outside is None else from_outside)
+        else:
+            component, residual = _subtracted(cleaned, search, cells, component)
+            cell = grid.nearest_row(component.row), component.column
+            if floor.one_sided[cell]:
+                component = replace(component, highest_floor=float(floor.level[cell]))
         components.append(component)
         cells = surface(blocks, residual, grid, emptied=_emptied(components, grid, blocks.samples))
         statistic = cells.statistic()
@@ -106,7 +116,54 @@ def subtract_strong_echoes(cleaned: Cleaned, grid: Grid, threshold: float) -> Su
     removed_by = np.zeros(grid.shape, np.int8)
     if components:
         removed_by[passed] = np.diff(powers, axis=0).argmin(axis=0)
-    return Subtraction(components, residual, cells, statistic, floor, removed_by, component is None)
+    return Subtraction(
+        components, residual, cells, statistic, floor, removed_by, component is None, from_outside
+    )
+
+
+def local_maxima(statistic: Map, least: float | Map) -> NDArray[np.bool_]:
+    """The cells that are above `least`, and not below any of their eight neighbours."""
+    over = statistic > least
+    if not over.any():
+        return over
+    return over & (statistic == ndimage.maximum_filter(statistic, 3))
+
+
+def _weak_peaks(cells: Surface, statistic: Map, least: Map) -> list[Component]:
+    """The strongest of the peaks that pass, and are too weak to be subtracted."""
+    rows, columns = np.nonzero(local_maxima(statistic, least))
+    order = np.argsort(-statistic[rows, columns])[:_MOST_TRACED]
+    peaks = zip(rows[order].tolist(), columns[order].tolist(), strict=True)
+    return [Component(row, column, cells.power(row, column)) for row, column in peaks]
+
+
+def _echo_outside(cleaned: Cleaned, search: ChirpSearch, peaks: list[Component]) -> Component | None:
+    """The first echo outside the map that one of these peaks leads to."""
+    grid = search.grid
+    for peak in peaks:
+        noise = float(search.noise[grid.nearest_row(peak.row)])
+        echo = outside.stronger_echo(cleaned, search.signal, grid, (peak.row, peak.column), peak.sweep, noise)
+        if echo:
+            row = round(echo.doppler / grid.doppler_step) + grid.side
+            return Component(
+                row, echo.delay * grid.per_sample, echo.amplitude**2, echo.sweep, is_outside=True
+            )
+    return None
+
+
+def _without_outside_echo(cleaned: Cleaned, search: ChirpSearch, echo: Component) -> tuple[Cleaned, Samples]:
+    """The interval and the signal, both blanked where the echo has no reference, and the signal without it."""
+    grid = search.grid
+    delay = echo.column // grid.per_sample
+    blanked = np.union1d(cleaned.cancel.blanked, outside.unreferenced(search.blocks, delay))
+    cleaned = replace(cleaned, cancel=replace(cleaned.cancel, blanked=blanked))
+    signal = search.signal.copy()
+    signal[blanked] = 0
+    fit = subtract_echo(cleaned, signal, delay, (echo.row - grid.side) * grid.doppler_step, echo.sweep)
+    if not doppler_spread.is_spread(fit.waveform, signal, search.threshold):
+        return cleaned, fit.residual
+    band = doppler_spread.occupied_band(fit.waveform, signal)
+    return cleaned, cleaned.cancel(doppler_spread.subtract_band(fit.waveform, fit.residual, band))
 
 
 def _emptied(components: list[Component], grid: Grid, samples: int) -> Bands:
@@ -177,12 +234,10 @@ def _subtracted(
     """The component with what its fit showed, and the signal without it."""
     blocks, grid, signal = search.blocks, search.grid, search.signal
     delay = component.column / grid.per_sample
-    mapped = (component.row - grid.side) * grid.doppler_step
-    doppler = true_doppler(blocks, signal, round(delay), mapped, component.sweep)
+    doppler = (component.row - grid.side) * grid.doppler_step
     fit = subtract_echo(cleaned, signal, delay, doppler, component.sweep)
-    component = replace(component, is_alias=doppler != mapped)
     in_notch = grid.notch(blocks.samples)[grid.nearest_row(component.row)] and not component.sweep
-    if component.is_alias or component.hidden_by or in_notch:
+    if component.hidden_by or in_notch:
         return component, fit.residual  # it is no target, and the band around it may hold some
     if not doppler_spread.is_spread(fit.waveform, signal, search.threshold):
         return component, fit.residual

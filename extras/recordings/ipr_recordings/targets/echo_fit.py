@@ -22,8 +22,6 @@ _MAX_STEPS = 6
 # sweep of four resolutions.
 _LARGEST_STEPS = np.array([0.5, 0.3, 0.3])
 _LONGEST_DELAY_UNIT = 16  # samples; on a carrier, the resolution is infinite
-_ALIASES = np.arange(-4, 5)  # repeats of the map that are tried
-_ALIAS_MARGIN = 2.0  # noise may favour a repeat, but a true alias is 20 dB or more below its echo
 _BATCH_SAMPLES = 4096  # summed in single precision at a time
 
 
@@ -48,19 +46,6 @@ class Fit:
     residual: Samples  # the signal without it
     waveform: Samples  # the delayed and shifted reference
     phase: Samples  # the shift alone
-
-
-def true_doppler(blocks: Blocks, signal: Samples, delay: int, doppler: float, sweep: float = 0.0) -> float:
-    """The Doppler shift behind a peak. The map repeats, 20 dB down or more, every 1 / block length."""
-    whole = blocks.samples // blocks.length * blocks.length
-    product = (signal[:whole] * blocks.delayed(delay)[:whole].conj()).reshape(-1, blocks.length)
-    time = (np.arange(len(product)) + 0.5) * blocks.length / blocks.samples - 0.5
-    across_blocks = phasor(-doppler * blocks.length, len(product)) * np.exp(-1j * np.pi * sweep * time**2)
-    folded = across_blocks.astype(np.complex64) @ product
-    amplitudes = np.abs(fft.fft(folded * phasor(-doppler, blocks.length))[_ALIASES])
-    if amplitudes.max() < _ALIAS_MARGIN * amplitudes[_ALIASES == 0]:
-        return doppler
-    return doppler + int(_ALIASES[amplitudes.argmax()]) / blocks.length
 
 
 def subtract_echo(cleaned: Cleaned, signal: Samples, delay: float, doppler: float, sweep: float) -> Fit:

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ipr_recordings.mapping.cleaning import Cleaned
-from ipr_recordings.mapping.cross_ambiguity import Grid
+from ipr_recordings.mapping.cross_ambiguity import Grid, surface
 from ipr_recordings.targets import sidelobes
-from ipr_recordings.targets.clean_subtraction import Component, Subtraction
-from ipr_recordings.targets.echo_fit import true_doppler
+from ipr_recordings.targets.clean_subtraction import Component, Subtraction, local_maxima
 from ipr_recordings.targets.noise_floor import ONE_SIDED, Map
 
 MAX_PEAKS = 2000  # above the floor, that are judged one by one
@@ -31,7 +30,6 @@ _MIRROR_TOLERANCE = 1.0
 _MISFIT = 0.25
 # Range sidelobes reach this many resolutions. Structure further out is an ambiguity of the waveform.
 _RANGE_SIDELOBES = 12
-_ALIAS_CHECKS = 64  # each reads the whole interval, so only the strongest peaks get one
 
 
 class Reason(Enum):
@@ -43,7 +41,7 @@ class Reason(Enum):
     FLOOR = "raised floor"
     NOTCH = "clutter notch"
     MIN_DOPPLER = "under the least Doppler shift"
-    ALIAS = "alias of a faster echo"
+    OUTSIDE = "outside the search"
     DIRECT_PATH = "ambiguity of the direct path"
     CROWDED = "too many peaks"
 
@@ -52,7 +50,7 @@ class Reason(Enum):
 class Peak:
     """A peak of the map, with its verdict."""
 
-    row: int  # past the edge of the map, if only an end of its sweep is inside
+    row: int  # past the edge of the map, for an echo outside it or one with only an end of its sweep inside
     column: int
     statistic: float  # before any division by the floor
     floor: float
@@ -64,7 +62,7 @@ class Peak:
 
 @dataclass(frozen=True)
 class Findings:
-    """All the peaks of one interval. A source comes before the peaks that name it."""
+    """All the peaks of one interval. No chain of sources leads back to its start."""
 
     peaks: list[Peak]
 
@@ -87,7 +85,7 @@ def find_targets(cleaned: Cleaned, subtraction: Subtraction, grid: Grid, thresho
         judge.add_subtracted(component)
 
     statistic, floor = subtraction.statistic, subtraction.floor.level
-    maxima = _local_maxima(statistic, threshold)
+    maxima = local_maxima(statistic, threshold)
     over_floor = maxima & (statistic > threshold * floor)
     candidates, crowd = judge.strongest(statistic, over_floor, MAX_PEAKS)
     buried, rest_of_floor = judge.strongest(statistic, maxima & ~over_floor, MAX_MINOR_PEAKS)
@@ -98,7 +96,7 @@ def find_targets(cleaned: Cleaned, subtraction: Subtraction, grid: Grid, thresho
 
     if subtraction.components:
         before = _first_map(cleaned, subtraction)
-        gone = _local_maxima(before, threshold) & ~judge.cells_with_a_verdict()
+        gone = local_maxima(before, threshold) & ~judge.cells_with_a_verdict()
         listed, rest = judge.strongest(before, gone, MAX_MINOR_PEAKS)
         for peak in listed + rest:
             judge.add_gone(peak)
@@ -113,14 +111,6 @@ def _first_map(cleaned: Cleaned, subtraction: Subtraction) -> Map:
     """
     independent = np.minimum(subtraction.surface.effective_samples, len(cleaned.residual))
     return np.maximum(cleaned.surface.statistic(), independent[:, None] * cleaned.surface.coherence)
-
-
-def _local_maxima(statistic: Map, least: float) -> NDArray[np.bool_]:
-    """The cells that are above `least`, and not below any of their eight neighbours."""
-    over = statistic > least
-    if not over.any():
-        return over
-    return over & (statistic == ndimage.maximum_filter(statistic, 3))
 
 
 # What is kept of each peak so far, to judge weaker ones by. `lowest` and `highest` bound its Doppler shifts, in
@@ -155,7 +145,6 @@ class _Judge:
         # Columns on each side of a peak that are in its range cell.
         self.same_range = max(1, int(min(self.range_resolution / 2, grid.shape[1])))
         self._noise = subtraction.surface.noise
-        self._alias_checks = 0
         self._stronger = np.zeros(len(subtraction.components) + MAX_PEAKS + MAX_MINOR_PEAKS, _STRONGER)
 
     def strongest(
@@ -188,12 +177,15 @@ class _Judge:
         """Judge an echo that CLEAN subtracted."""
         row = self.grid.nearest_row(component.row)
         statistic = self.subtraction.surface.statistic_of(component.power, row)
+        if component.is_outside:
+            peak = Peak(component.row, component.column, statistic, 1.0, reason=Reason.OUTSIDE)
+            self._stronger[len(self.peaks)]["sidelobe"] = True  # what it leaves is in `_left_from_outside`
+            self.peaks.append(peak)
+            return
         final_floor = float(self.subtraction.floor.level[row, component.column])
         floor = component.hidden_by or min(final_floor, component.highest_floor)
         peak = Peak(component.row, component.column, statistic, floor, component.sweep)
-        if component.is_alias:
-            peak = replace(peak, reason=Reason.ALIAS)
-        elif component.hidden_by and not self.notch[row]:
+        if component.hidden_by and not self.notch[row]:
             peak = replace(peak, reason=Reason.FLOOR)
         else:
             peak = self._judged(peak)
@@ -201,10 +193,7 @@ class _Judge:
 
     def add_remaining(self, peak: Peak) -> None:
         """Judge a peak of the map that CLEAN left."""
-        peak = self._judged(peak)
-        if peak.reason is None and self._is_alias(peak):
-            peak = replace(peak, reason=Reason.ALIAS)
-        self._add(peak, None)
+        self._add(self._judged(peak), None)
 
     def add_gone(self, peak: Peak) -> None:
         """Put a peak that CLEAN removed down to the echo that it went with."""
@@ -217,7 +206,7 @@ class _Judge:
         """The cells that the peaks so far stand for."""
         covered = np.zeros(self.grid.shape, bool)
         for peak in self.peaks:
-            if peak.row == self.grid.nearest_row(peak.row):
+            if peak.row == self.grid.nearest_row(peak.row) and peak.reason is not Reason.OUTSIDE:
                 covered[self._range_cell(peak.row, peak.column)] = True
         return covered
 
@@ -264,6 +253,9 @@ class _Judge:
                 return replace(peak, reason=Reason.SPREAD, source=int(parts.argmax()))
             if (leaks := self._leaks(row, peak.column, stronger)).max() >= to_spare:
                 return replace(peak, reason=Reason.SIDELOBE, source=int(leaks.argmax()))
+        if self._left_from_outside[row, peak.column] >= to_spare:
+            sources = (index for index, each in enumerate(self.subtraction.components) if each.is_outside)
+            return replace(peak, reason=Reason.SIDELOBE, source=next(sources))
         if self._could_be_direct_path(row, peak.column, to_spare):
             return replace(peak, reason=Reason.DIRECT_PATH)
         return peak
@@ -322,10 +314,11 @@ class _Judge:
             return False
         return bool(amplitude * self._sidelobes.share(row - self.grid.side, column, lobes=0) >= to_spare)
 
-    def _is_alias(self, peak: Peak) -> bool:
-        self._alias_checks += 1
-        if self._alias_checks > _ALIAS_CHECKS:
-            return False
-        doppler = self.grid.dopplers[peak.row]
-        delay = round(peak.column / self.grid.per_sample)
-        return true_doppler(self.blocks, self.subtraction.residual, delay, doppler) != doppler
+    @cached_property
+    def _left_from_outside(self) -> NDArray[np.floating]:
+        """The most amplitude that a noisy reference leaves in each cell, of the echoes subtracted outside the map."""
+        if self.subtraction.from_outside is None:
+            return np.zeros(self.grid.shape, np.float32)
+        removed = surface(self.blocks, self.subtraction.from_outside, self.grid)
+        amplitude = sidelobes.structure(removed) * np.sqrt(removed.energy / self._noise[:, None])
+        return sidelobes.AMBIGUITY_MARGIN * self.cleaned.uncancelled * ndimage.maximum_filter(amplitude, 3)

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ipr_recordings.mapping.blocks import MAX_CYCLES_PER_BLOCK, Blocks
-from ipr_recordings.mapping.cross_ambiguity import Grid, surface
+from ipr_recordings.mapping.cross_ambiguity import Grid, Surface, surface
 
 # A cell of the ambiguity function over this statistic is structure. The random pedestal passes it once in 3,000.
 _STRUCTURE = 8.0
 # Noise in the reference dilutes the ambiguities measured on it, by half at a DNR of 0 dB.
-_AMBIGUITY_MARGIN = 2.0
+AMBIGUITY_MARGIN = 2.0
 _SKIRT_WIDTHS = 3  # structure within this many widths of the peak belongs to the main lobe and its skirts
 
 Cells = NDArray[np.int64] | int
@@ -48,8 +48,7 @@ def measure(blocks: Blocks, grid: Grid) -> Sidelobes:
     """Measure the bounds, over twice the map's span of Doppler: from one of its edges to the other."""
     centre = 2 * grid.side
     own = surface(blocks, blocks.delayed(0), replace(grid, side=centre), 2 * MAX_CYCLES_PER_BLOCK)
-    amplitude = np.sqrt(own.coherence)
-    amplitude[own.coherence * own.effective_samples[:, None] < _STRUCTURE] = 0
+    amplitude = structure(own)
     halved = np.flatnonzero(amplitude[centre] < 0.5)
     width = max(int(halved[0]) if len(halved) else grid.shape[1], grid.per_sample)
 
@@ -62,7 +61,12 @@ def measure(blocks: Blocks, grid: Grid) -> Sidelobes:
     near = _SKIRT_WIDTHS * width + 1
     lobes[:, :near] = np.maximum(lobes[:, :near], bound[:, :near])
     bound[:, :near] = 0
-    return Sidelobes(lobes, np.minimum(1, _AMBIGUITY_MARGIN * bound), width)
+    return Sidelobes(lobes, np.minimum(1, AMBIGUITY_MARGIN * bound), width)
+
+
+def structure(image: Surface) -> NDArray[np.float32]:
+    """The correlation coefficient in each cell of an echo's image, or 0 where it has only its random pedestal."""
+    return np.sqrt(image.coherence) * (image.coherence * image.effective_samples[:, None] >= _STRUCTURE)
 
 
 def _sinc_bound(cells: NDArray[np.int64], step: float) -> NDArray[np.float64]:

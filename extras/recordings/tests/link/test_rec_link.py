@@ -201,7 +201,8 @@ def test_the_alias_of_a_fast_echo_is_rejected(snr_db):
         *scene(ofdm(SAMPLES), [*CLUTTER, TARGETS[0], Echo(25, 2900, snr_db)], RATE), offset=0, notes=False
     )
     assert_found(result, TARGETS[:1])
-    assert result.rejected["reason"][0] == "alias of a faster echo"
+    assert result.rejected["reason"][0] == "outside the search"
+    assert result.rejected["doppler_hz"][0] == pytest.approx(2900, abs=RESOLUTION / 2)
 
 
 def test_what_a_noisy_reference_leaves_of_an_echos_ambiguities_is_no_target():
