@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -74,12 +75,16 @@ _FOR_A_NETWORK = [
     _switch_off("--no-cancel", "cancel_clutter", "The surveillance has no direct path."),
 ]
 _FOR_BOTH = [
-    click.Option(["--out"], required=True, metavar="DIR", help="Folder for detections.csv and the picture."),
+    click.Option(
+        ["--out"], required=True, metavar="DIR", help="Folder for the results. No file in it is replaced."
+    ),
     _number("--pfa", "Per cell (default 1e-6; for a network, 0.01 over the number of cells).", "PFA"),
     _quantity("--interval", "s", "Seconds integrated at a time."),
     _quantity("--min-doppler", "hz", "Leave smaller Doppler shifts out."),
-    _number("--clutter-delay", "The largest delay cancelled (default: a little past those searched)."),
-    _number("--max-offset", "The largest offset sought, in samples (default 250000)."),
+    _number(
+        "--clutter-delay", "The largest delay cancelled (default: past those searched, and any far clutter)."
+    ),
+    _number("--max-offset", "The offsets sought first, and the longest drop, in samples (default 250000)."),
     _switch_off("--no-whiten", "whiten", "Leave narrowband interference in."),
 ]
 _SECTIONS = {"Options": _FOR_BOTH, "One link": _FOR_ONE_LINK, "A network": _FOR_A_NETWORK}
@@ -150,6 +155,9 @@ def _detect(ctx: click.Context, /, **every: Any) -> None:
     _check_combination(options, ctx)
     out = Path(options.pop("out")).expanduser()
     check_writable(out)
+    from ipr_recordings.report import results  # only now, so that --help loads no numerical library
+
+    results.check_unused(out, results.NETWORK_FILES if "scenario" in options else results.LINK_FILES)
 
     with _Progress() as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", recordings.RecordingWarning)  # the summary has them
@@ -209,8 +217,9 @@ def _search(
         return recordings.detect(*files, **options, progress=progress)
     if "detectors" in options:
         options["detectors"] = options["detectors"].replace(",", " ").split()
-    network = recordings.load_network(options.pop("scenario"))
-    return recordings.detect_network(*network, **options, progress=progress)
+    path = options.pop("scenario")
+    result = recordings.detect_network(*recordings.load_network(path), **options, progress=progress)
+    return replace(result, files=(str(Path(path).expanduser().absolute()), *result.files))
 
 
 class _Progress:

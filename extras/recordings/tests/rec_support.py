@@ -12,7 +12,6 @@ import pytest
 
 from ipr_recordings import RecordingWarning, detect, open_recording, synthetic
 from ipr_recordings.link.search import Search
-from ipr_recordings.report import diagnostics
 from ipr_recordings.synthetic import Echo, scene
 
 RATE = 1e6
@@ -41,13 +40,10 @@ def standard(samples=2**16):
 def run(*sources, notes=True, **options):
     """`detect` at a Pfa that makes a chance false alarm negligible, with the notes left in the result.
 
-    Without `notes`, it skips two further searches that change no row, and the result has no notes to read.
+    Without `notes`, it skips the search with the channels exchanged, and the result has no notes to read.
     """
     if not notes:
-        with (
-            mock.patch.object(Search, "_swapped_peak", return_value=0),
-            mock.patch.object(diagnostics, "far_clutter", return_value=None),
-        ):
+        with mock.patch.object(Search, "_swapped_peak", return_value=0):
             return dataclasses.replace(run(*sources, **options), notes=None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RecordingWarning)
@@ -55,15 +51,16 @@ def run(*sources, notes=True, **options):
 
 
 def assert_found(result, echoes=TARGETS, delay_error=0.75):
-    """Every interval has one row for each echo, within a cell of it, and no other."""
+    """Every interval has one row for each echo, within a cell of it, and no other. An unresolved range is any."""
     assert len(result.detections) == len(echoes) * len(result.intervals), result.detections
     for interval in result.intervals.itertuples():
         rows = result.detections[result.detections["time_s"] == interval.time_s]
         resolution_hz = result.sample_rate_hz * result.decimation / interval.samples
         for echo in echoes:
-            near = (abs(rows["delay_samples"] - echo.delay_samples) <= delay_error) & (
-                abs(rows["doppler_hz"] - echo.doppler_hz) <= 0.6 * resolution_hz
-            )
+            in_range = (abs(rows["delay_samples"] - echo.delay_samples) <= delay_error) | ~rows[
+                "range_resolved"
+            ]
+            near = in_range & (abs(rows["doppler_hz"] - echo.doppler_hz) <= 0.6 * resolution_hz)
             assert near.sum() == 1, (echo, rows)
 
 
@@ -72,10 +69,17 @@ def echo(delay, doppler_hz, integrated_db, samples):
 
 
 def advice(result):
-    """The flags and values that the notes advise, as arguments of `detect`."""
+    """The flags and values that a result's notes or a refusal advise, as arguments of `detect`."""
+    text = str(result) if isinstance(result, Exception) else " ".join(result.notes)
     names = {"tune": "tune_hz", "min-doppler": "min_doppler_hz"}
-    flags = re.findall(r"--([a-z-]+) (-?\d+)", " ".join(result.notes))
+    flags = re.findall(r"--([a-z-]+) (-?\d+)", text)
     return {names.get(flag, flag.replace("-", "_")): int(value) for flag, value in flags}
+
+
+def refusal(words, *sources, **options):
+    with pytest.raises(ValueError, match=words) as refused:
+        run(*sources, **options)
+    return refused.value
 
 
 def mentions(holder, words):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from rec_support import quantised, standard
+from rec_support import quantised, run, standard
 
 import ipr
 import ipr_recordings
@@ -111,14 +111,26 @@ def test_the_search_gets_the_flags_that_were_given_and_no_others(
         main(["--out", str(tmp_path), *words.split()])
 
 
-def test_a_failure_leaves_earlier_results_whole(link, tmp_path):
-    main(link)
-    before = {path: path.read_bytes() for path in (tmp_path / "found").iterdir()}
+@pytest.mark.parametrize("name", ["summary.txt", "detections.csv", "range_doppler.png"])
+def test_a_file_that_the_results_would_replace_stops_the_command_before_it_searches(name, tmp_path):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(FileExistsError, match=f"already has {name}.* Choose another folder"):
+        main(["no such recording", "--out", str(tmp_path)])
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_summary_names_the_inputs_and_no_later_result_replaces_it(link, tmp_path):
+    main([*link, "--out", str(tmp_path)])  # beside other files
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    summary = (tmp_path / "summary.txt").read_text()
+    assert f"Input: {tmp_path / 'ref.iq'}\nInput: {tmp_path / 'surv.iq'}\nReference: ref.iq." in summary
+    with pytest.raises(FileExistsError, match="already has"):
+        run(*standard()).save(tmp_path)
     with pytest.raises(ValueError, match="does not look like cf32"):
         main([*link, "--format", "cf32"])
-    assert {path: path.read_bytes() for path in (tmp_path / "found").iterdir()} == before
     with pytest.raises(OSError, match="Cannot write"):
         main([*link, "--out", str(tmp_path / "ref.iq" / "found")])
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 @pytest.mark.parametrize(
@@ -167,6 +179,8 @@ def test_a_network_whose_names_stay_text(network, tmp_path, capsys):
     assert np.hypot(row.x_m - 35e3, row.y_m - 45e3) < 150
     assert row.rao > 0 and row.lrt > 0
     assert pd.read_csv(tmp_path / "links.csv")["receiver"][0] == "'=A1+$\\oops{$"
+    summary = (tmp_path / "summary.txt").read_text()
+    assert f"Input: {network}" in summary and "tx2-rx3-reference.iq" in summary
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 

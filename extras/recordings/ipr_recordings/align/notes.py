@@ -5,28 +5,15 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ipr_recordings.align.swap import Swap
-from ipr_recordings.align.tracking import Candidate, Stretch
+from ipr_recordings.align.tracking import Stretch
 
 _LISTED_JUMPS = 5
 
 
-def no_direct_path(candidate: Candidate | None) -> list[str]:
-    """For a lone link whose offset could not be measured."""
-    if candidate is None:
-        advice = "If they do not, give the offset (--offset). Check too that they share a clock and a tuning."
-    elif candidate.stationary:
-        with_a_tenth_to_spare = abs(candidate.offset) * 11 // 10
-        advice = (
-            f"They do match at an offset of {candidate.offset}, further than was sought. "
-            f"Use --max-offset {with_a_tenth_to_spare}."
-        )
-    else:
-        advice = (
-            f"Over a short time they do match, at an offset of {candidate.offset}. If you know that to be the "
-            f"direct path, use --offset {candidate.offset}, and any frequency shift of it will be corrected."
-        )
+def no_direct_path() -> list[str]:
+    """For channels of one recording, whose offset could not be measured."""
     return [
-        f"Correlating the channels gave no direct-path peak, so they were taken to start together. {advice}"
+        "Correlating the channels gave no direct-path peak. They are of one recording, so their offset is 0."
     ]
 
 
@@ -37,7 +24,7 @@ def ambiguous_offset(ambiguity: int) -> list[str]:
     return [
         f"The offset is ambiguous: the reference repeats itself, and the channels match as well at offsets "
         f"{abs(ambiguity)} samples apart. One near 0, or near the offset before a jump, was used. "
-        "Give the offset (--offset) if you know it."
+        "The ranges are the same at each."
     ]
 
 
@@ -46,25 +33,14 @@ def doubtful_offset(doubt: float, resolution: float) -> list[str]:
     if doubt <= max(0.5, resolution / 10):
         return []
     return [
-        f"The direct path may be misplaced by {math.ceil(doubt)} sample(s), and every range with it: delays "
-        "that far from it fit the channels almost as well. Give the offset (--offset) if you know it."
+        f"The direct path is placed only to within {math.ceil(doubt)} sample(s), and every range with it. "
+        "Give the offset (--offset) if you know it."
     ]
 
 
 def swapped(swap: Swap | None) -> list[str]:
-    """For channels that seem to be the wrong way round."""
-    if swap is None:
-        return []
-    if swap.echo_delay:
-        sign = f"The reference has a second path, {swap.echo_delay} samples late, that the surveillance lacks"
-    elif swap.cleaner_db:
-        sign = (
-            f"The spectrum rises {swap.cleaner_db:.0f} dB further above its weakest part in the surveillance "
-            "channel than in the reference"
-        )
-    else:
-        sign = "A search with the channels exchanged gives a peak over twice as strong as any in this one"
-    return [f"{sign}. Check that the channels are not swapped."]
+    """For a sign of swapped channels that has done no harm."""
+    return [f"{swap}. Check that the channels are not swapped."] if swap else []
 
 
 def jumps(stretches: Sequence[Stretch]) -> list[str]:

@@ -18,10 +18,19 @@ _CLEANER = 4.0  # a reference is meant to be the cleaner channel, so 6 dB the ot
 
 @dataclass(frozen=True)
 class Swap:
-    """A sign that the channels are swapped. With neither field, the reference has the strongest moving echo."""
+    """A sign that the channels are swapped. It has one of the first two fields."""
 
     echo_delay: int | None = None  # of a stationary echo that only the reference has
     cleaner_db: float | None = None  # by which the surveillance channel has the higher SNR
+    is_clear: bool = False  # the response needs fewer paths with the channels exchanged
+
+    def __str__(self) -> str:
+        if self.echo_delay:
+            return f"The reference shows a path, {self.echo_delay} samples late, that the surveillance lacks"
+        return (
+            f"The spectrum rises {self.cleaner_db:.0f} dB further above its weakest part in the surveillance "
+            "channel than in the reference"
+        )
 
 
 def sign_of_swap(spectra: Spectra) -> Swap | None:
@@ -39,7 +48,11 @@ def _echo_in_reference(spectra: Spectra) -> Swap | None:
     # Inverting the response of ordinary clutter gives later paths too, but the correlation leans the other way.
     correlation = np.abs(fft.ifft(spectra.cross))
     leans_early = correlation[-delay] > 2 * correlation[delay - 1 : delay + 2].max()
-    return Swap(echo_delay=delay) if leans_early and not spectra.repeats_more_in_second(delay) else None
+    if not leans_early or spectra.repeats_more_in_second(delay):
+        return None
+    # The inverse of a few paths is an endless series of them.
+    is_clear = len(multipath.fit(backwards).delays) < len(multipath.fit(spectra).delays)
+    return Swap(echo_delay=delay, is_clear=is_clear)
 
 
 def _cleaner_surveillance(spectra: Spectra) -> Swap | None:

@@ -5,6 +5,7 @@ match at another lag, samples were dropped, and a new stretch begins. Last, the 
 """
 
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -43,10 +44,10 @@ _PIECE = 2048
 _HOLDING_CORRELATION = 0.7
 _HOLDING_LEAD = 0.3
 
-# If no path is found, one with this coherence is sought further away, and then over shorter times.
+# If no path is found, one is sought this far away, in this many short windows along the recording.
+_FAR_OFFSET, _FAR_WINDOWS, _FAR_WINDOW = 1 << 21, 3, 1 << 16
+# Failing that, one with this coherence is sought over times too short for a mistuned path to turn away.
 _CANDIDATE_COHERENCE = 0.1
-_FAR_WINDOW = 1 << 16
-_FAR_OFFSET = 1 << 21
 _SHORT_WINDOWS = (4096, 768)
 
 
@@ -71,14 +72,6 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """A strong path that might be the direct one, where none was found."""
-
-    offset: int
-    stationary: bool  # if it is, it lay beyond `max_offset`
-
-
-@dataclass(frozen=True)
 class Alignment:
     """The stretches of constant offset, in order."""
 
@@ -88,7 +81,7 @@ class Alignment:
     swap: Swap | None = None
     doubt: float = 0.0  # samples by which the direct path may be misplaced
     unaligned: int = 0  # samples before the first stretch
-    candidate: Candidate | None = None
+    candidate: int | None = None  # the offset of a strong path with a Doppler shift, where none was found
     ambiguity: int = 0  # samples to another offset that fits as well, if the waveform repeats
 
 
@@ -156,12 +149,14 @@ def align(
     if offset is not None:
         return Alignment((_stretch(pair, start, stop, offset),))
     window = _WINDOW + max_offset
-    for first in _spread(start, stop, window, math.ceil((stop - start) / window)):
-        if lock := _acquire(pair, first, 0):
-            # Where the transmitter was not heard before this window, the same lag is taken to hold.
-            begin = start if lock.start == first else lock.start
-            runs, ambiguity = _runs(pair, lock, begin)
-            return replace(_placed(pair, runs, min(reach, _LONGEST_REACH)), ambiguity=ambiguity)
+    for around in _likely_offsets(pair):
+        earliest, latest = pair.clip(start, stop, around) if around else (start, stop)
+        for first in _spread(earliest, latest, window, math.ceil((latest - earliest) / window)):
+            if lock := _acquire(pair, first, around):
+                # Where the transmitter was not heard before this window, the same lag is taken to hold.
+                begin = start if lock.start == first else lock.start
+                runs, ambiguity = _runs(pair, lock, begin)
+                return replace(_placed(pair, runs, min(reach, _LONGEST_REACH)), ambiguity=ambiguity)
     return Alignment((_stretch(pair, start, stop, 0),), found=False, candidate=_candidate(pair))
 
 
@@ -186,14 +181,24 @@ def _spread(start: int, stop: int, window: int, count: int) -> list[int]:
     return np.linspace(start, max(start, stop - window), count).astype(int).tolist()
 
 
-def _candidate(pair: _Pair) -> Candidate | None:
-    """Look further than was asked, and then over times too short for a mistuned path to turn away."""
+def _likely_offsets(pair: _Pair) -> Iterator[int]:
+    """The offsets around which to seek the direct path: 0, and then any further one at which the channels match."""
+    yield 0
+    if pair.max_offset >= min(_FAR_OFFSET, max(pair.stop, pair.reference.samples)):
+        return
+    far = replace(pair, max_offset=_FAR_OFFSET)
+    for start in dict.fromkeys(_spread(pair.start, pair.stop, _FAR_WINDOW, _FAR_WINDOWS)):
+        match = far.search(start, start + _FAR_WINDOW, 0)
+        if match and abs(match.lag) > pair.max_offset:
+            yield match.lag
+
+
+def _candidate(pair: _Pair) -> int | None:
     middle = (pair.start + pair.stop) // 2
-    searches = [(_FAR_WINDOW, _FAR_OFFSET), *((window, pair.max_offset) for window in _SHORT_WINDOWS)]
-    for window, furthest in searches:
-        match = replace(pair, max_offset=furthest).search(middle, middle + window, 0)
+    for window in _SHORT_WINDOWS:
+        match = pair.search(middle, middle + window, 0)
         if match and match.coherence > _CANDIDATE_COHERENCE:
-            return Candidate(match.lag, stationary=abs(match.lag) > pair.max_offset)
+            return match.lag
     return None
 
 
@@ -311,11 +316,19 @@ def _placed(pair: _Pair, runs: list[Stretch], reach: int) -> Alignment:
     parts = _joined([_with_direct_path(pair, run, reach) for run in runs])
     stretches = tuple(_stretch(pair, part.start, part.stop, part.direct.delay) for part in parts)
     first = parts[0]
+    doubt = max(part.direct.doubt for part in parts)
+    if (
+        pair.reference.origin == pair.surveillance.origin
+        and len(parts) == 1
+        and abs(first.direct.delay) <= doubt
+    ):
+        # Channels of one recording started together, and the direct path does not say otherwise.
+        stretches, doubt = (_stretch(pair, first.start, first.stop, 0),), 0.0
     return Alignment(
         stretches,
         measured=True,
         swap=first.response.swap() if first.response else None,
-        doubt=max(part.direct.doubt for part in parts),
+        doubt=doubt,
         unaligned=max(0, first.start - max(pair.start, stretches[0].offset)),
     )
 

@@ -4,6 +4,7 @@ The layout is that of `iq_header.py` in the Heimdall firmware (krakenrf/heimdall
 `iq_recorder.py`, only data frames whose channels are synchronised are kept.
 """
 
+import math
 import re
 import struct
 from collections.abc import Iterator
@@ -62,7 +63,7 @@ def open_kraken(path: Path) -> Recording:
     kept = [frames[place] for place in places]
     _check_alike(kept, path.name)
 
-    gaps, gap_notes = _gaps(kept, places, path.name)
+    gaps, gap_notes = _gaps(frames, places, path.name)
     notes += gap_notes
     if damaged:
         notes.append(
@@ -77,7 +78,8 @@ def open_kraken(path: Path) -> Recording:
         sample_rate_hz=kept[0].rate_hz or None,
         notes=tuple(notes),
         centre_hz=kept[0].centre_hz or None,
-        gaps=gaps,
+        gaps=tuple(gaps),
+        missing=tuple(gaps.values()),
     )
 
 
@@ -171,8 +173,9 @@ def _next_header(file: BinaryIO, position: int) -> tuple[int, bool]:
         step = 1 << 20
 
 
-def _gaps(frames: list[_Frame], places: list[int], name: str) -> tuple[tuple[int, ...], list[str]]:
-    """Where time is missing between the frames that are read, and a note. `places` count among all the frames."""
+def _gaps(every: list[_Frame], places: list[int], name: str) -> tuple[dict[int, float], list[str]]:
+    """The samples missing at each gap between the frames that are read, which are at `places`, and a note."""
+    frames = [every[place] for place in places]
     skipped = np.diff(places) - 1
     lost = np.zeros_like(skipped)
     if len({frame.number for frame in frames}) > 1:  # some writers do not number their frames
@@ -186,14 +189,25 @@ def _gaps(frames: list[_Frame], places: list[int], name: str) -> tuple[tuple[int
 
     gaps = np.flatnonzero((lost != 0) | (skipped != 0))
     if len(gaps) == 0:
-        return (), []
+        return {}, []
     ends = np.cumsum([frame.samples for frame in frames])
     listed = [f"{ends[gap]} (the count of frames goes back)" if lost[gap] < 0 else ends[gap] for gap in gaps]
     evidence = (
         f"{lost.clip(0).sum()} frame(s) were lost, and {skipped.sum()} calibration, empty or unsynchronised "
         "frame(s) skipped"
     )
-    return tuple(ends[gaps].tolist()), [gap_note(name, listed, evidence)]
+    missing = {
+        int(ends[gap]): _missing(frames[gap], int(lost[gap]), every[places[gap] + 1 : places[gap + 1]])
+        for gap in gaps
+    }
+    return missing, [gap_note(name, listed, evidence)]
+
+
+def _missing(before: _Frame, lost: int, skipped: list[_Frame]) -> float:
+    """A gap's length in samples. It is NaN if the count goes back, or a skipped frame does not give its own."""
+    if lost < 0 or not all(frame.samples and frame.rate_hz for frame in skipped):
+        return math.nan
+    return lost * before.samples + sum(frame.samples * before.rate_hz / frame.rate_hz for frame in skipped)
 
 
 def _frames_in_lost_buffers(steps: np.ndarray) -> np.ndarray:

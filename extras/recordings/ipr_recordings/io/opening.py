@@ -1,7 +1,8 @@
 """Open any supported recording, and pick the reference and surveillance channels out of it."""
 
-from collections.abc import Sequence
-from os import PathLike
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike, fsencode
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ def open_recording(
     channels: int = 1,
     variable: str | None = None,
     check_format: bool = True,
-    skip_bytes: int | None = 0,
+    skip_bytes: int = 0,
     block_samples: int | None = None,
     member: str | None = None,
 ) -> Recording:
@@ -57,7 +58,7 @@ def open_recording(
     """
     path = Path(path).expanduser().absolute()
     channels = count("channels", channels)
-    skip = 0 if skip_bytes is None else count("skip_bytes", skip_bytes, minimum=0)
+    skip = count("skip_bytes", skip_bytes, minimum=0)
     block = None if block_samples is None else count("block_samples", block_samples)
     kind = _kind(path, format)
     if variable is not None and kind not in ("mat", "archive"):
@@ -66,21 +67,26 @@ def open_recording(
         raise ValueError(f"{path.name} is not a SigMF archive, so it has no member {member!r} (--member).")
     match kind:
         case "sigmf" | "archive":
-            return sigmf.open_sigmf(path, member if variable is None else variable)
+            recording = sigmf.open_sigmf(path, member if variable is None else variable)
         case "mat":
-            return matlab.open_mat(path, variable)
+            recording = matlab.open_mat(path, variable)
         case "wav":
-            return wav.open_wav(path)
+            recording = wav.open_wav(path)
         case "npy":
-            return arrays.open_npy(path)
+            recording = arrays.open_npy(path)
         case "kraken":
-            return kraken.open_kraken(path)
+            recording = kraken.open_kraken(path)
         case "linrad" if not skip:
-            return linrad.open_linrad(path)
-    if channels > MAX_CHANNELS:
-        raise ValueError(f"channels must be at most {MAX_CHANNELS}, not {channels}.")
-    recording = raw.open_raw(path, format, channels, check_format, skip, block)
-    return linrad.as_received(recording, path) if kind == "linrad" else recording
+            recording = linrad.open_linrad(path)
+        case _:
+            if channels > MAX_CHANNELS:
+                raise ValueError(f"channels must be at most {MAX_CHANNELS}, not {channels}.")
+            recording = raw.open_raw(path, format, channels, check_format, skip, block)
+            if kind == "linrad":
+                recording = linrad.as_received(recording, path)
+    # An archive holds separate recordings, each of which is named after it and a colon.
+    part = recording.name.removeprefix(path.name) if kind == "archive" else ""
+    return replace(recording, origin=Path(f"{path}{part}"))
 
 
 def _kind(path: Path, format: str | None) -> str:
@@ -146,7 +152,7 @@ def open_pair(
     reference_channel: int | str | None = None,
     surveillance_channel: int | str | None = None,
     check_format: bool = True,
-    skip_bytes: int | None = 0,
+    skip_bytes: int = 0,
     block_samples: int | None = None,
     member: str | None = None,
 ) -> tuple[Recording, Recording]:
@@ -265,16 +271,10 @@ def pair_notes(reference: Recording, surveillance: Recording) -> list[str]:
             f"The lengths differ: the reference has {reference.samples} samples and the surveillance "
             f"{surveillance.samples}. Only the time that both cover is searched."
         )
-    return notes + tuning_notes([reference, surveillance])
+    return notes
 
 
-def tuning_notes(recordings: Sequence[Recording]) -> list[str]:
-    """Say so if recordings of one transmitter state different centre frequencies, by a hertz or more."""
-    stated = {each.centre_hz: each.name for each in recordings if each.centre_hz is not None}
-    if not stated or not max(stated) - min(stated) >= 1:
-        return []
-    listing = "; ".join(f"{name}: {centre:,.0f} Hz" for centre, name in stated.items())
-    return [
-        f"The files state different centre frequencies ({listing}). They were searched as if they were tuned "
-        "alike. Check that they belong together."
-    ]
+def paths_of(recordings: Iterable[Recording]) -> tuple[str, ...]:
+    """The files that recordings were opened from, each once, as text that can be printed."""
+    paths = dict.fromkeys(each.origin for each in recordings if isinstance(each.origin, Path))
+    return tuple(fsencode(path).decode(errors="backslashreplace") for path in paths)

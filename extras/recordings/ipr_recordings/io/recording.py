@@ -1,6 +1,7 @@
 """A recording: channels of complex samples that are read piece by piece, all on one scale."""
 
 import importlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from types import ModuleType
@@ -32,6 +33,9 @@ class Recording:
     notes : anything irregular that was found on opening the file.
     centre_hz : the frequency to which the receiver was tuned, if the file states it.
     gaps : the samples before which the file says that time is missing. No interval of a search spans one.
+    missing : the length of each gap, in samples. It is NaN if the file does not tell, and 0 for a mere retuning.
+    retuned_hz : the frequencies to which the receiver was tuned after the first, each at one of the gaps.
+    origin : the path that was opened, or a token for an array. Channels that share one started together.
 
     Examples
     --------
@@ -48,6 +52,9 @@ class Recording:
     notes: tuple[str, ...] = ()
     centre_hz: float | None = None
     gaps: tuple[int, ...] = ()
+    missing: tuple[float, ...] = ()
+    retuned_hz: tuple[float, ...] = ()
+    origin: object = field(default_factory=object, repr=False, compare=False)
 
     @property
     def channels(self) -> int:
@@ -65,11 +72,39 @@ class Recording:
 
     def conjugated(self) -> "Recording":
         """The recording with its spectrum inverted, which changes the sign of every Doppler shift."""
+        return self.changed(lambda samples, _: samples.conj())
 
-        def conjugating(read: Reader) -> Reader:
-            return lambda start, stop: read(start, stop).conj()
+    def changed(self, change: Callable[[Samples, int], Samples]) -> "Recording":
+        """The recording as a function makes it, of some samples and of the number of the first."""
 
-        return replace(self, _readers=tuple(map(conjugating, self._readers)))
+        def changing(read: Reader) -> Reader:
+            return lambda start, stop: change(read(start, stop), start)
+
+        return replace(self, _readers=tuple(map(changing, self._readers)))
+
+    def zeroed_outside(self, start: int, stop: int) -> "Recording":
+        """The recording with 0 for any sample that is not finite, except from `start` to `stop`."""
+
+        def zeroed(samples: Samples, first: int) -> Samples:
+            if start <= first and first + len(samples) <= stop:
+                return samples
+            is_kept = np.isfinite(samples)
+            is_kept[max(0, start - first) : max(0, stop - first)] = True
+            return np.where(is_kept, samples, 0)
+
+        return self.changed(zeroed)
+
+    def elapsed(self, sample: float) -> float:
+        """The time of a sample, in sample periods from the first. It is NaN after a gap of unknown length."""
+        return sample + sum(lost for gap, lost in zip(self.gaps, self.missing, strict=False) if gap <= sample)
+
+    def sample_at(self, elapsed: int) -> int:
+        """The first sample at that time or after it. A gap of unknown length is taken to have none."""
+        sample = elapsed
+        for gap, lost in zip(self.gaps, self.missing, strict=False):
+            if sample > gap and not math.isnan(lost):
+                sample = max(gap, sample - round(lost))
+        return sample
 
     def read(self, start: int = 0, stop: int | None = None) -> Samples:
         """Samples `start` to `stop` of a one-channel recording. Threads may read at the same time.
@@ -88,7 +123,7 @@ class Recording:
             first = start + int(np.argmin(np.isfinite(data)))
             raise ValueError(
                 f"{self.name} holds NaN or infinity, first at sample {first}. "
-                "Cut that stretch out of both channels, or set it to zero."
+                "Search a time without it (--start, --duration), or set it to zero."
             )
         return data
 
@@ -114,7 +149,7 @@ def gap_note(name: str, places: Sequence[object], evidence: str) -> str:
     listed = ", ".join(map(str, places[:_LISTED_GAPS])) + (", …" if len(places) > _LISTED_GAPS else "")
     return (
         f"{name} has {len(places)} gap(s), at sample {listed}: {evidence}. The parts between them are searched "
-        "separately. Times count only the samples that were read, so those after a gap are too early."
+        "separately."
     )
 
 

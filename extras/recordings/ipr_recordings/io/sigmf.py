@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
 import re
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path, PurePosixPath
@@ -21,6 +23,9 @@ from ipr_recordings.io.streams import MAX_CHANNELS, Piece, from_byte_ranges, sam
 
 PAIR_SUFFIXES = (".sigmf-meta", ".sigmf-data")
 ARCHIVE_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+
+# A recorder's clock stamps a capture to within about this, or to within a second if it gives no fraction of one.
+_CLOCK_JITTER_S = 0.01
 
 _Table = dict[str, Any]  # the metadata, or one object within it
 
@@ -142,10 +147,29 @@ def _recording(metadata: _Table, dataset: Piece, name: str) -> Recording:
     origin = _origin(fields, captures, name)
     ranges = _sample_ranges(metadata, dataset, origin, channels * sample_bytes(component), name)
     recording = from_byte_ranges(dataset[0], ranges, component, channels, name=name, sample_rate_hz=rate)
-    gaps = _gaps(captures, origin, recording)
-    notes = _notes(metadata, origin, recording, gaps)
+    captures = sorted(captures, key=lambda capture: _whole(capture, "sample_start", name))
+    starts = [_whole(capture, "sample_start", name) - origin for capture in captures]
+    stated = [
+        (start, hertz) for start, each in zip(starts, captures, strict=True) if (hertz := _centre_hz(each))
+    ]
+    retuned = {
+        start: hertz
+        for (_, before), (start, hertz) in pairwise(stated)
+        if hertz != before and start < recording.samples
+    }
+    lost = {
+        start: _missing(before, after, recording)
+        for (before, after), start in zip(pairwise(captures), starts[1:], strict=True)
+        if start < recording.samples
+    }
+    gaps = {start: samples for start, samples in lost.items() if samples != 0 or start in retuned}
     return replace(
-        recording, notes=(*notes, *recording.notes), centre_hz=_centre_hz(captures), gaps=tuple(gaps)
+        recording,
+        notes=(*_notes(metadata, origin, recording, gaps, retuned), *recording.notes),
+        centre_hz=stated[0][1] if stated else None,
+        gaps=tuple(gaps),
+        missing=tuple(gaps.values()),
+        retuned_hz=tuple(retuned.values()),
     )
 
 
@@ -208,42 +232,57 @@ def _sample_ranges(
     return [*ranges, (position, end - position)]
 
 
-def _centre_hz(captures: list[_Table]) -> float | None:
-    """The first frequency that a capture states. The search does not need it, so a bad one is no error."""
-    for capture in captures:
-        with suppress(KeyError, TypeError, ValueError):
-            return float(capture["core:frequency"]) or None
+def _centre_hz(capture: _Table) -> float | None:
+    """The frequency that a capture states. The search can do without, so a bad one is no error."""
+    with suppress(KeyError, TypeError, ValueError):
+        hertz = float(capture["core:frequency"])
+        return hertz if math.isfinite(hertz) else None
     return None
 
 
-def _gaps(captures: list[_Table], origin: int, recording: Recording) -> dict[int, int]:
-    """The samples that are missing before each sample of the file at which core:global_index jumps."""
-    ahead = {}  # by how much the receiver's count is ahead of the file's, from each capture on
-    for capture in captures:
-        start = _whole(capture, "sample_start", recording.name)
-        is_counted = capture.get("core:global_index") is not None  # if not, SigMF takes it as sample_start
-        ahead[start - origin] = _whole(capture, "global_index", recording.name) - start if is_counted else 0
-    return {
-        start: ahead[start] - ahead[before]
-        for before, start in pairwise(sorted(ahead))
-        if ahead[start] != ahead[before] and start < recording.samples
-    }
+def _missing(before: _Table, after: _Table, recording: Recording) -> float:
+    """The samples that were lost between two captures, by the receiver's count or else by its clock.
+
+    They are NaN if that goes back, as after a restart.
+    """
+    starts = [_whole(capture, "sample_start", recording.name) for capture in (before, after)]
+    if after.get("core:global_index") is not None:
+        # Without a count, SigMF takes it as the capture's start.
+        is_counted = before.get("core:global_index") is not None
+        first = _whole(before, "global_index", recording.name) if is_counted else starts[0]
+        elapsed = _whole(after, "global_index", recording.name) - first
+        tolerance = 0.0
+    else:
+        try:
+            stamps = [datetime.fromisoformat(capture["core:datetime"]) for capture in (before, after)]
+            seconds = (stamps[1] - stamps[0]).total_seconds()
+        except (KeyError, TypeError, ValueError):
+            return 0  # nothing says that the captures do not follow each other
+        if not seconds:
+            return 0  # some writers give every capture the time of the first
+        if not recording.sample_rate_hz:
+            return math.nan
+        elapsed = round(seconds * recording.sample_rate_hz)
+        has_fractions = any(stamp.microsecond for stamp in stamps)
+        tolerance = (_CLOCK_JITTER_S if has_fractions else 1) * recording.sample_rate_hz
+    lost = elapsed - (starts[1] - starts[0])
+    if abs(lost) <= tolerance:
+        return 0
+    return lost if lost > 0 else math.nan
 
 
-def _notes(metadata: _Table, origin: int, recording: Recording, gaps: dict[int, int]) -> list[str]:
+def _notes(
+    metadata: _Table, origin: int, recording: Recording, gaps: dict[int, float], retuned: dict[int, float]
+) -> list[str]:
     notes = []
     captures = metadata.get("captures") or []
     if gaps:
-        places = [start if lost > 0 else f"{start} (the count goes back)" for start, lost in gaps.items()]
-        missing = sum(lost for lost in gaps.values() if lost > 0)
-        notes.append(gap_note(recording.name, places, f"core:global_index skips {missing:,} samples"))
-    is_counted = all("core:global_index" in capture for capture in captures[1:])
-    is_retuned = len({_centre_hz([capture]) for capture in captures} - {None}) > 1
-    if is_retuned or not is_counted:
-        notes.append(
-            f"{recording.name} has {len(captures)} capture segments. Any retuning between them is ignored, "
-            "and so is any gap that core:global_index does not show."
-        )
+        places = [
+            f"{start} (retuned to {retuned[start]:,.0f} Hz)" if start in retuned else start for start in gaps
+        ]
+        total = sum(gaps.values())
+        length = "an unknown number of" if math.isnan(total) else f"{total:,}"
+        notes.append(gap_note(recording.name, places, f"its metadata skips {length} samples"))
     marks = [*captures, *(metadata.get("annotations") or [])]
     last = max(
         (mark.get("core:sample_start", 0) + mark.get("core:sample_count", 0) for mark in marks), default=0

@@ -1,6 +1,7 @@
 """Pick one station out of a wider band: shift it to zero frequency, filter, and keep every few samples."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,36 @@ _KAISER_SHAPE = 8.0
 _TAPS_PER_OUTPUT = 32
 _CUTOFF = 0.42  # of the new rate
 _CHUNK = 1 << 18  # samples of the file that are filtered at a time
+
+
+def tuned_alike(recordings: Sequence[Recording], rate: float) -> list[Recording]:
+    """Recordings of one transmitter, each shifted to the first centre frequency that any of them states."""
+    stating = [each for each in recordings if each.centre_hz is not None]
+    tunings = [(each.centre_hz or 0, *each.retuned_hz) for each in stating]
+    is_retuned = any(each.retuned_hz for each in stating)
+    centres = [tuning[0] for tuning in tunings]
+    if len(set(tunings)) > 1 and (is_retuned or np.ptp(centres) >= rate / 2):
+        listing = "; ".join(
+            f"{each.name}: {', then '.join(f'{centre:,.0f}' for centre in tuning)} Hz"
+            for each, tuning in zip(stating, tunings, strict=True)
+        )
+        raise ValueError(
+            f"The files state centre frequencies that do not go together ({listing}). "
+            "Give recordings of one band, or correct their metadata."
+        )
+    return [
+        _shifted(each, (each.centre_hz - centres[0]) / rate) if each.centre_hz else each
+        for each in recordings
+    ]
+
+
+def _shifted(recording: Recording, cycles_per_sample: float) -> Recording:
+    def shift(samples: Samples, first: int) -> Samples:
+        start = np.complex64(np.exp(2j * np.pi * cycles_per_sample * first))
+        with np.errstate(invalid="ignore"):  # Recording.read reports what is not finite
+            return samples * phasor(cycles_per_sample, len(samples)) * start
+
+    return recording.changed(shift) if cycles_per_sample else recording
 
 
 @dataclass(frozen=True)
@@ -49,7 +80,13 @@ class Band:
         def read(start: int, stop: int) -> Samples:
             return self.read(recording, start * self.factor, stop - start)
 
-        return Recording(recording.name, recording.samples // self.factor, (read,))
+        return replace(
+            recording,
+            samples=recording.samples // self.factor,
+            _readers=(read,),
+            gaps=tuple(gap // self.factor for gap in recording.gaps),
+            missing=tuple(lost / self.factor for lost in recording.missing),
+        )
 
     def read(self, recording: Recording, first: int, count: int) -> Samples:
         """`count` samples of the band, from sample `first` of the file on."""

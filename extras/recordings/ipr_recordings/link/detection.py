@@ -9,13 +9,14 @@ from ipr import _checks
 from ipr.exact import cfar_threshold
 from ipr_recordings.align import notes as alignment_notes
 from ipr_recordings.align.tracking import DEFAULT_MAX_OFFSET, Alignment, Stretch, align, checked_offsets
-from ipr_recordings.io.opening import Source, common_rate, open_pair, pair_notes
+from ipr_recordings.io.opening import Source, common_rate, open_pair, pair_notes, paths_of
 from ipr_recordings.io.recording import Recording
-from ipr_recordings.io.tuning import Band
+from ipr_recordings.io.tuning import Band, tuned_alike
 from ipr_recordings.link import tables
 from ipr_recordings.link.search import Search, Survey
 from ipr_recordings.mapping import intervals
 from ipr_recordings.mapping.cleaning import Plan
+from ipr_recordings.mapping.cross_ambiguity import Grid
 from ipr_recordings.mapping.intervals import DelaySpan, Progress
 from ipr_recordings.report import notes, raised_floor
 from ipr_recordings.report.results import LinkResult
@@ -65,9 +66,11 @@ def detect(
     pfa : probability of a false alarm in each cell, at most 0.01.
     interval_s : length of an interval. By default 2^21 samples or fewer are one interval, and more are
         divided into equal intervals of at most 2^20.
-    clutter_delay : largest delay cancelled. By default `max_delay`, kept within 64 to 1024, plus 32.
+    clutter_delay : largest delay cancelled. By default `max_delay`, kept within 64 to 1024, plus 32,
+        or as much more as the clutter needs.
     offset : surveillance sample n + offset has the direct path of reference sample n. By default it is
-        found, within `max_offset` samples either way, and followed through dropped samples.
+        found, first within `max_offset` samples either way, and followed through drops of up to as many. Two
+        recordings without a direct path need it.
     whiten : filter narrowband interference out of both channels when that gains 1 dB or more.
     min_doppler_hz : smaller Doppler shifts are left out, as are all under one over the interval.
     tune_hz, decimate : search one station, this far above the middle of the band, at the sample rate over
@@ -140,8 +143,12 @@ def _search(
     reach = request.reach
     band = Band.checked(*request.tuning, file_rate)
     rate = file_rate / band.factor
+    span = intervals.checked_span(*request.span_s, rate, band.view(pair[1]))
+    # The search reads a little beyond its span, and far beyond it to align the channels.
+    in_files = span[0] * band.factor, span[1] * band.factor
+    first, second = (each.zeroed_outside(*in_files) for each in tuned_alike(pair, file_rate))
+    pair = first, second
     reference, surveillance = map(band.view, pair)
-    span = intervals.checked_span(*request.span_s, rate, surveillance.samples)
     highest = _checks.number("max_doppler_hz", request.max_doppler_hz, 0, rate / 2)
     lowest = _checks.number("min_doppler_hz", request.min_doppler_hz, 0, highest)
     length = intervals.interval_samples(request.interval_s, rate, reach)
@@ -152,19 +159,19 @@ def _search(
     offset, max_offset = request.offsets
     given = None if offset is None else offset / band.factor
     aligned = align(reference, surveillance, given, math.ceil(max_offset / band.factor), reach.lag, span)
-    unbroken = [each for stretch in aligned.stretches for each in _between_gaps(stretch, pair, band.factor)]
-    parts = intervals.divide(unbroken, reach, length)
-    longest = max(part.stop - part.start for part in parts)
-    nominal = min(longest, length or longest)
-    grid = intervals.checked_grid(reach.max_delay, highest / rate, nominal, min_doppler=lowest / rate)
-    if grid.notch(longest).all():
-        raise ValueError(
-            f"max_doppler_hz, {highest:g}, is inside the clutter notch of ±{rate / longest:.3g} Hz, "
-            "which is one over the interval. Search wider, or use a longer interval."
-        )
-    search = Search(*pair, band, rate, Plan(reach, grid, request.whiten), cfar_threshold(request.pfa, 1))
-    parts = [part.scaled(band.factor) for part in parts]
-    survey = search.run(parts, aligned, progress)
+    unbroken = _between_gaps(aligned, pair, band.factor)
+
+    def surveyed(reach: DelaySpan) -> tuple[Search, list[Stretch], Survey]:
+        parts = intervals.divide(unbroken, reach, length)
+        grid = _grid(parts, length, reach.max_delay, (lowest, highest), rate)
+        search = Search(*pair, band, rate, Plan(reach, grid, request.whiten), cfar_threshold(request.pfa, 1))
+        parts = [part.scaled(band.factor) for part in parts]
+        return search, parts, search.run(parts, aligned, progress)
+
+    search, parts, survey = surveyed(reach)
+    if (needed := survey.outcomes[0].clutter_delay) > reach.clutter_delay:
+        search, parts, survey = surveyed(DelaySpan(reach.max_delay, needed))
+    grid = search.plan.grid
     detections, rejected = tables.detections_and_rejected(search, survey.outcomes)
     return LinkResult(
         detections=detections,
@@ -180,13 +187,38 @@ def _search(
         notes=(*_notes(search, aligned, unbroken, survey, parts), *notes.shared_delays(detections)),
         floor=survey.floor,
         decimation=band.factor,
+        channels=(pair[0].name, pair[1].name),
+        files=paths_of(pair),
     )
 
 
-def _between_gaps(stretch: Stretch, pair: tuple[Recording, Recording], factor: int) -> list[Stretch]:
-    """A stretch of the band, cut at the gaps that the files record."""
-    gaps = intervals.gaps(*pair, stretch.scaled(factor).offset)
-    return intervals.between(stretch, [(start // factor, math.ceil(stop / factor)) for start, stop in gaps])
+def _grid(
+    parts: list[Stretch], length: int | None, max_delay: int, dopplers_hz: tuple[float, float], rate: float
+) -> Grid:
+    """The one grid of all the intervals, for Doppler shifts from the lowest to the highest."""
+    lowest, highest = dopplers_hz
+    longest = max(part.stop - part.start for part in parts)
+    nominal = min(longest, length or longest)
+    grid = intervals.checked_grid(max_delay, highest / rate, nominal, min_doppler=lowest / rate)
+    if grid.notch(longest).all():
+        raise ValueError(
+            f"max_doppler_hz, {highest:g}, is inside the clutter notch of ±{rate / longest:.3g} Hz, "
+            "which is one over the interval. Search wider, or use a longer interval."
+        )
+    return grid
+
+
+def _between_gaps(aligned: Alignment, pair: tuple[Recording, Recording], factor: int) -> list[Stretch]:
+    """The stretches of the band, cut at the gaps that the files record."""
+    unbroken = []
+    for stretch in aligned.stretches:
+        in_files = stretch.scaled(factor)
+        channels = [(pair[0], in_files.offset), (pair[1], 0)]
+        gaps = intervals.gaps(channels, in_files, is_followed=len(aligned.stretches) > 1)
+        unbroken += intervals.between(
+            stretch, [(start // factor, math.ceil(stop / factor)) for start, stop in gaps]
+        )
+    return unbroken
 
 
 def _notes(
@@ -198,31 +230,29 @@ def _notes(
     first = outcomes[0]
     reach, factor, rate = search.plan.reach, search.band.factor, search.rate
     shifts_hz = [rate * each.mistuning for each in outcomes]
-    candidate = aligned.candidate and replace(aligned.candidate, offset=aligned.candidate.offset * factor)
     clipped = (
         max(each.facts[f"{role}_clipped"] for each in outcomes) for role in ("reference", "surveillance")
     )
     # Where the range is unresolved there is no peak to find, and the offset does not matter.
-    is_carrier = candidate is None and all(np.isinf(each.resolution) for each in outcomes)
+    is_carrier = all(np.isinf(each.resolution) for each in outcomes)
     is_aligned = aligned.found or any(shifts_hz) or is_carrier
     blanked = [span for each in outcomes for span in each.blanked]
     searched = first.part.start // factor, outcomes[-1].part.stop // factor
     return [
         *pair_notes(search.reference, search.surveillance),
         *notes.several_stations(first.stations, search.band.centre * rate * factor, rate * factor),
-        *([] if is_aligned else alignment_notes.no_direct_path(candidate)),
+        *([] if is_aligned else alignment_notes.no_direct_path()),
         *alignment_notes.ambiguous_offset(factor * aligned.ambiguity),
         *alignment_notes.doubtful_offset(
             factor * aligned.doubt, factor * min(each.resolution for each in outcomes)
         ),
-        *alignment_notes.swapped(aligned.swap or survey.swap),
+        *alignment_notes.swapped(aligned.swap),
         *alignment_notes.jumps([stretch.scaled(factor) for stretch in aligned.stretches]),
         *notes.coverage(replace(aligned, stretches=tuple(unbroken)), reach, factor),
         *alignment_notes.mistuned(shifts_hz),
-        *notes.far_clutter(first.far_clutter, reach, first.part.offset, factor),
         *notes.clipping(clipped),
-        *notes.blanked(blanked, max(each.blanked_excess_db for each in outcomes), rate),
-        *raised_floor.notes([each.raised for each in outcomes], rate, searched),
+        *notes.blanked(blanked, max(each.blanked_excess_db for each in outcomes), search.seconds),
+        *raised_floor.notes([each.raised for each in outcomes], rate, search.seconds, searched),
         *notes.troubled_intervals(
             silent=len(silent),
             constant=search.constant_channels(silent),

@@ -1,19 +1,20 @@
 """Search the intervals of one link, several at a time, and gather the facts about them."""
 
-from dataclasses import dataclass, field, replace
+from contextlib import closing
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from ipr_recordings import threads
+from ipr_recordings.align import refusals
 from ipr_recordings.align.correlation import is_carrier
-from ipr_recordings.align.swap import Swap
 from ipr_recordings.align.tracking import Alignment, Stretch
 from ipr_recordings.io.recording import Recording, Samples
 from ipr_recordings.io.samples import centred
 from ipr_recordings.io.tuning import Band
-from ipr_recordings.mapping import intervals
+from ipr_recordings.mapping import far_clutter, intervals
 from ipr_recordings.mapping.cleaning import Plan, clean
 from ipr_recordings.mapping.intervals import Progress
 from ipr_recordings.report import diagnostics, raised_floor
@@ -41,8 +42,8 @@ class Outcome:
     blanked: list[tuple[int, int]]  # spans of the recording
     blanked_excess_db: float
     complete: bool
-    far_clutter: diagnostics.FarClutter | None = None  # these two are sought in the first interval only
-    stations: list[diagnostics.Station] = field(default_factory=list)
+    clutter_delay: int  # that it needs. This and the stations are sought in the first interval only.
+    stations: list[diagnostics.Station]
 
 
 @dataclass
@@ -52,7 +53,6 @@ class Survey:
     statistic: Map  # each cell's largest
     floor: Map  # likewise
     outcomes: list[Outcome] = field(default_factory=list)
-    swap: Swap | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,10 @@ class Search:
     threshold: float
 
     def run(self, parts: list[Stretch], aligned: Alignment, progress: Progress) -> Survey:
-        """Search every interval. The result does not depend on the number of threads."""
+        """Search every interval. The result does not depend on the number of threads.
+
+        The search ends with the first interval, if that needs a longer clutter delay than the plan has.
+        """
         progress(0, len(parts))
         first = next((part for part in parts if self._holds_signal(part)), None)
         if first is None:
@@ -76,19 +79,25 @@ class Search:
                 "Check the receiver and the channel numbers."
             )
         survey = Survey(*np.full((2, *self.plan.grid.shape), np.nan, np.float32))
-        tasks = [partial(self._interval, part, aligned if part is first else None) for part in parts]
-        results = threads.in_order([lambda: 0 if aligned.swap else self._swapped_peak(first), *tasks])
-        swapped_peak = next(results)
-        for done, result in enumerate(results, start=1):
-            if result is not None:
-                outcome, statistic, floor = result
-                survey.outcomes.append(outcome)
-                np.fmax(survey.statistic, statistic / floor, out=survey.statistic)
-                np.fmax(survey.floor, floor, out=survey.floor)
-                if outcome.part is first and _seems_swapped(swapped_peak, statistic):
-                    survey.swap = Swap()
-            progress(done, len(parts))
+        tasks = [partial(self._interval, part, aligned, part is first) for part in parts]
+        with closing(threads.in_order([partial(self._swapped_peak, first), *tasks])) as results:
+            swapped_peak = next(results)
+            for done, result in enumerate(results, start=1):
+                if result is not None:
+                    outcome, statistic, floor = result
+                    survey.outcomes.append(outcome)
+                    if outcome.clutter_delay > self.plan.reach.clutter_delay:
+                        break
+                    if outcome.part is first:
+                        _check_swapped_peak(swapped_peak, statistic)
+                    np.fmax(survey.statistic, statistic / floor, out=survey.statistic)
+                    np.fmax(survey.floor, floor, out=survey.floor)
+                progress(done, len(parts))
         return survey
+
+    def seconds(self, sample: float) -> float:
+        """The time of a sample of the band, in the surveillance channel."""
+        return self.surveillance.elapsed(sample * self.band.factor) / self.band.factor / self.rate
 
     def constant_channels(self, parts: list[Stretch]) -> list[str]:
         """Which channels are constant in any of these intervals, in words."""
@@ -103,21 +112,35 @@ class Search:
     def _read(self, part: Stretch, band: Band) -> tuple[Samples, Samples] | None:
         return intervals.read(self.reference, self.surveillance, part, self.plan.reach, band)
 
-    def _interval(self, part: Stretch, aligned: Alignment | None) -> tuple[Outcome, Map, Map] | None:
+    def _interval(self, part: Stretch, aligned: Alignment, is_first: bool) -> tuple[Outcome, Map, Map] | None:
         """An interval's outcome, its map before any echo is subtracted, and its floor.
 
-        The one interval that is given the alignment is examined for faults of the whole recording.
+        The first interval is examined for faults of the whole recording.
         """
         grid = self.plan.grid
         channels = self._read(part, self.band)
         if channels is None:
             return None
         clipped = self._clipped_shares(part, channels)
-        stations = diagnostics.stations(channels[0], self.rate) if aligned else []
+        stations = diagnostics.stations(channels[0], self.rate) if is_first else []
         cleaned = clean(channels[0], centred(channels[1]), self.plan)
         del channels
         subtraction = subtract_strong_echoes(cleaned, grid, self.threshold)
         findings = find_targets(cleaned, subtraction, grid, self.threshold)
+        refusals.check_order(aligned, has_repeats=findings.has_repeats, factor=self.band.factor)
+        refusals.check_offset(
+            aligned,
+            resolution=cleaned.lobe.resolution,
+            is_one_recording=self.reference.origin == self.surveillance.origin,
+            is_mistuned=bool(cleaned.mistuning),
+            factor=self.band.factor,
+        )
+        reach = self.plan.reach
+        clutter_delay = reach.clutter_delay
+        if is_first:
+            clutter_delay = far_clutter.needed_delay(
+                cleaned, subtraction.residual, reach, part.offset, self.band.factor
+            )
 
         statistic = cleaned.surface.statistic()
         floor = subtraction.floor.level
@@ -144,13 +167,9 @@ class Search:
             blanked=cleaned.blanking.spans(start) if cleaned.blanking else [],
             blanked_excess_db=cleaned.blanking.excess_db if cleaned.blanking else 0.0,
             complete=subtraction.complete,
+            clutter_delay=clutter_delay,
             stations=stations,
         )
-        if aligned and not aligned.candidate and np.isfinite(cleaned.lobe.resolution):
-            far = diagnostics.far_clutter(
-                cleaned, subtraction.residual, self.plan.reach, not aligned.measured
-            )
-            outcome = replace(outcome, far_clutter=far)
         return outcome, statistic, floor
 
     def _clipped_shares(self, part: Stretch, channels: tuple[Samples, Samples]) -> list[float]:
@@ -179,5 +198,9 @@ class Search:
         return peak if peak > ONE_SIDED * max(mirror, np.median(statistic[row])) else 0.0
 
 
-def _seems_swapped(swapped_peak: float, statistic: Map) -> bool:
-    return bool(swapped_peak > max(_SWAPPED_STATISTIC, _SWAPPED_RATIO * np.nan_to_num(statistic).max()))
+def _check_swapped_peak(swapped_peak: float, statistic: Map) -> None:
+    if swapped_peak > max(_SWAPPED_STATISTIC, _SWAPPED_RATIO * np.nan_to_num(statistic).max()):
+        raise ValueError(
+            "The channels seem to be swapped: the other way round, they give a moving echo over twice as strong as "
+            "any peak this way. Exchange them."
+        )

@@ -89,6 +89,9 @@ def _reason(peak: Peak, detection: int | None) -> str:
 def _places(search: Search, rows: list[_Row]) -> pd.DataFrame:
     grid = search.plan.grid
     delays = np.array([row.peak.column for row in rows], int)
+    is_resolved = np.isfinite(_resolution_m(search, rows))
+    if not is_resolved.all():
+        delays = np.where(is_resolved, delays, np.nan)
     steps = np.array([row.peak.row - grid.side for row in rows])
     return pd.DataFrame(
         {
@@ -101,7 +104,7 @@ def _places(search: Search, rows: list[_Row]) -> pd.DataFrame:
 
 
 def _time_s(search: Search, outcome: Outcome) -> float:
-    return outcome.part.middle / search.rate / search.band.factor
+    return search.seconds(outcome.part.middle / search.band.factor)
 
 
 def _resolution_m(search: Search, rows: list[_Row]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Divide a recording into intervals, and size their grid."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -35,6 +35,9 @@ class DelaySpan:
 
     max_delay: int
     clutter_delay: int
+    may_widen: bool = (
+        False  # the clutter delay was not given, so it follows any clutter that is found beyond it
+    )
 
     @classmethod
     def checked(cls, max_delay: int, clutter_delay: int | None) -> "DelaySpan":
@@ -42,12 +45,13 @@ class DelaySpan:
         max_delay = _checks.count("max_delay", max_delay, 0)
         if max_delay > MAX_DELAY:
             raise ValueError(f"The largest delay, {max_delay:,} samples, is over the limit of {MAX_DELAY:,}.")
+        may_widen = clutter_delay is None
         if clutter_delay is None:
             clutter_delay = int(np.clip(max_delay, *_DEFAULT_CLUTTER_DELAYS)) + GUARD_TAPS
         clutter_delay = _checks.count("clutter_delay", clutter_delay, 0)
         if clutter_delay > MAX_CLUTTER_DELAY:
             raise ValueError(f"clutter_delay is over the limit of {MAX_CLUTTER_DELAY:,} samples.")
-        return cls(max_delay, clutter_delay)
+        return cls(max_delay, clutter_delay, may_widen)
 
     @property
     def lead(self) -> int:
@@ -84,17 +88,31 @@ def usual(samples: int) -> int:
     return samples if samples <= SINGLE_INTERVAL else samples // math.ceil(samples / DEFAULT_INTERVAL)
 
 
-def gaps(reference: Recording, surveillance: Recording, offset: int) -> list[tuple[int, int]]:
-    """The surveillance samples to leave out at each gap that either channel records, as (start, stop).
+def gaps(
+    channels: Sequence[tuple[Recording, int]], span: Stretch, is_followed: bool
+) -> list[tuple[int, int]]:
+    """What to leave out of a time line at the gaps that the files record, as (start, stop).
 
-    If both lose samples at the same place in their files, the offset does not hold between the two cuts.
+    Each channel comes with the place of its first sample on that line. If they all lose the same time, their
+    offsets hold again once the last has lost it. Otherwise the offsets change, and that must have been followed.
     """
-    in_both = set(reference.gaps) & set(surveillance.gaps)
-    return [
-        *((gap + min(0, offset), gap + max(0, offset)) for gap in in_both),
-        *((gap, gap) for gap in surveillance.gaps if gap not in in_both),
-        *((gap + offset, gap + offset) for gap in reference.gaps if gap not in in_both),
-    ]
+    places = [[gap + first for gap in recording.gaps] for recording, first in channels]
+    lengths = [recording.missing for recording, _ in channels]
+    is_alike = all(
+        len(each) == len(places[0]) and np.array_equal(lost, lengths[0], equal_nan=True)
+        for each, lost in zip(places, lengths, strict=True)
+    )
+    if is_alike:
+        return [(min(gap), max(gap)) for gap in zip(*places, strict=True)]
+    inside = sorted(gap for each in places for gap in each if span.start < gap < span.stop)
+    if inside and not is_followed:
+        names = ", ".join(dict.fromkeys(recording.name for recording, _ in channels if recording.gaps))
+        raise ValueError(
+            f"The channels do not all lose the same time at the gaps of {names}, so their offset changes near "
+            f"sample {inside[0]}. Search each part by itself, with its own offset: cut the recordings there, or for "
+            "one link use --start and --duration."
+        )
+    return [(gap, gap) for gap in inside]
 
 
 def between(stretch: Stretch, cuts: Iterable[tuple[int, int]]) -> list[Stretch]:
@@ -202,11 +220,16 @@ def _is_constant(samples: Samples) -> bool:
     return bool(samples[0] == samples[-1] and np.all(samples == samples[0]))
 
 
-def checked_span(start_s: float, duration_s: float | None, rate: float, samples: int) -> tuple[int, int]:
+def checked_span(
+    start_s: float, duration_s: float | None, rate: float, recording: Recording
+) -> tuple[int, int]:
     """The first sample to search, and the one after the last. A duration may run past the end."""
-    start = round(_checks.number("start_s", start_s, 0, 1e9) * rate)
-    if start >= samples:
-        raise ValueError(f"start_s is {start_s:g}, but the recording ends at {samples / rate:.6g} s.")
+    first = round(_checks.number("start_s", start_s, 0, 1e9) * rate)
+    start = recording.sample_at(first)
+    if start >= recording.samples:
+        end_s = (recording.samples + np.nansum(recording.missing)) / rate
+        raise ValueError(f"start_s is {start_s:g}, but the recording ends at {end_s:.6g} s.")
     if duration_s is None:
-        return start, samples
-    return start, min(samples, start + round(_checks.number("duration_s", duration_s, 0, 1e9) * rate))
+        return start, recording.samples
+    last = first + round(_checks.number("duration_s", duration_s, 0, 1e9) * rate)
+    return start, min(recording.samples, recording.sample_at(last))

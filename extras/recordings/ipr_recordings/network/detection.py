@@ -7,8 +7,8 @@ from ipr.engine.registry import Detectors
 from ipr.exact import cfar_threshold
 from ipr.scenario import Scenario
 from ipr_recordings.align.tracking import DEFAULT_MAX_OFFSET
-from ipr_recordings.io.opening import common_rate, open_pair
-from ipr_recordings.mapping.intervals import Progress, checked_pfa
+from ipr_recordings.io.opening import common_rate, open_pair, paths_of
+from ipr_recordings.mapping.intervals import DelaySpan, Progress, checked_pfa
 from ipr_recordings.network import notes, planning, references, tables
 from ipr_recordings.network.references import Link
 from ipr_recordings.network.region import Region
@@ -74,6 +74,7 @@ def detect_network(
     pairs = [open_pair(link.reference, link.surveillance) for link in links]
     channels = [channel for pair in pairs for channel in pair]
     common_rate(channels, scenario.sample_rate_hz)  # refuses a file that states another rate
+    pairs = references.tuned(sites, pairs, scenario.sample_rate_hz)
     layout = planning.lay_out(
         scenario,
         region,
@@ -100,6 +101,10 @@ def detect_network(
 
 def _result(search: Search, pfa: float, progress: Progress) -> NetworkResult:
     statistic, outcomes = search.run(progress)
+    if (needed := outcomes[0].clutter_delay) > search.layout.span.clutter_delay:
+        span = DelaySpan(search.layout.span.max_delay, needed)
+        search = replace(search, layout=replace(search.layout, span=span))
+        statistic, outcomes = search.run(progress)
     return NetworkResult(
         detections=tables.detections(search, outcomes),
         rejected=tables.rejected(search, outcomes),
@@ -113,4 +118,5 @@ def _result(search: Search, pfa: float, progress: Progress) -> NetworkResult:
         pfa=pfa,
         threshold=search.threshold,
         notes=notes.gather(search, outcomes),
+        files=paths_of(recording for link in search.links for recording, _ in link.channels()),
     )

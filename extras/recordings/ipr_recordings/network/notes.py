@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipr_recordings.align import notes as alignment_notes
-from ipr_recordings.io.opening import pair_notes, tuning_notes
+from ipr_recordings.io.opening import pair_notes
 from ipr_recordings.network.fusion import MAX_TARGETS
 from ipr_recordings.network.references import Placed
 from ipr_recordings.network.search import Outcome, Search
@@ -16,47 +16,33 @@ def gather(search: Search, outcomes: list[Outcome]) -> tuple[str, ...]:
     found = []
     for index, link in enumerate(search.links):
         conditions = [outcome.links[index] for outcome in outcomes]
-        own = _of_link(link, conditions, search.scenario.sample_rate_hz)
+        own = _of_link(link, conditions, search)
         is_alone = link.anchor == index and any(
             other.transmitter == link.transmitter for other in search.links[:index]
         )
         if is_alone:
             own += lone_reference()
         found += [f"{link.label}: {note}" for note in own]
-    for transmitter in range(search.scenario.nt):
-        found += tuning_notes([link.reference for link in search.links if link.transmitter == transmitter])
-    found += links_without_direct_path([link.label for link in search.links if not link.alignment.found])
-    if any(link.gaps() for link in search.links):
-        found.append(
-            "Each link's offsets were taken to be the same after a gap as before it. Unless every channel lost "
-            "the same time, distrust the detections after the first gap."
-        )
     if any(len(outcome.targets) == MAX_TARGETS for outcome in outcomes):
         found += crowded_network(MAX_TARGETS)
     return tuple(dict.fromkeys(found))
 
 
-def _of_link(link: Placed, conditions: list[Condition], rate: float) -> list[str]:
+def _of_link(link: Placed, conditions: list[Condition], search: Search) -> list[str]:
+    rate = search.scenario.sample_rate_hz
     blanked = [span for each in conditions for span in each.blanked]
+    resolution = min(each.resolution for each in conditions)
+    is_aligned = link.alignment.found or np.isinf(resolution) or any(each.mistuning for each in conditions)
     return [
         *pair_notes(link.reference, link.surveillance),
+        *([] if is_aligned else alignment_notes.no_direct_path()),
         *alignment_notes.swapped(link.alignment.swap),
         *alignment_notes.ambiguous_offset(link.alignment.ambiguity),
-        *alignment_notes.doubtful_offset(link.alignment.doubt, 0),
+        *alignment_notes.doubtful_offset(link.alignment.doubt, resolution),
         *alignment_notes.mistuned([each.mistuning * rate for each in conditions]),
         *notes.clipping(np.max([each.clipped for each in conditions], axis=0)),
-        *notes.blanked(blanked, max(each.blanked_excess_db for each in conditions), rate),
-        *raised_floor.notes([each.raised for each in conditions], rate),
-    ]
-
-
-def links_without_direct_path(labels: list[str]) -> list[str]:
-    """For the links whose offset could not be measured."""
-    if not labels:
-        return []
-    return [
-        f"Correlating the two channels of {', '.join(labels)} gave no direct-path peak, "
-        "so they were taken to start together. Give each recording's offset to confirm or correct that."
+        *notes.blanked(blanked, max(each.blanked_excess_db for each in conditions), search.seconds),
+        *raised_floor.notes([each.raised for each in conditions], rate, search.seconds),
     ]
 
 

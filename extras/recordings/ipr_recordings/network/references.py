@@ -1,6 +1,7 @@
 """Put a network's recordings on one time line, and combine each transmitter's references."""
 
 from dataclasses import KW_ONLY, dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from ipr_recordings.align.tracking import Alignment, align, checked_offsets
 from ipr_recordings.io.opening import Source
 from ipr_recordings.io.recording import Recording, Samples
 from ipr_recordings.io.samples import centred
-from ipr_recordings.mapping import intervals
+from ipr_recordings.io.tuning import tuned_alike
 from ipr_recordings.mapping.intervals import DelaySpan
 
 # What is left of a delay after alignment to a sample is sought this far, in steps of this size, in samples.
@@ -70,11 +71,28 @@ class Placed:
         stop = min(self.reference.samples, self.surveillance.samples - self.offset)
         return start - self.lag, stop - self.lag
 
-    def gaps(self) -> list[tuple[int, int]]:
-        """The parts of the time line to leave out for the gaps that its files record."""
-        ahead = self.lag + self.offset
-        cuts = intervals.gaps(self.reference, self.surveillance, self.offset)
-        return [(start - ahead, stop - ahead) for start, stop in cuts]
+    def channels(self) -> list[tuple[Recording, int]]:
+        """Each channel, and the place of its first sample on the time line."""
+        return [(self.reference, -self.lag), (self.surveillance, -self.lag - self.offset)]
+
+
+def tuned(
+    sites: list[tuple[int, int]], pairs: list[tuple[Recording, Recording]], rate: float
+) -> list[tuple[Recording, Recording]]:
+    """The links' channels, with all those of one transmitter at one centre frequency."""
+    for channel in chain.from_iterable(pairs):
+        if channel.retuned_hz:
+            raise ValueError(
+                f"{channel.name} is retuned to {channel.retuned_hz[0]:,.0f} Hz, and a transmitter has one carrier. "
+                "Cut the recording there, or search the link singly."
+            )
+    pairs = list(pairs)
+    for transmitter in {site[0] for site in sites}:
+        group = [index for index, site in enumerate(sites) if site[0] == transmitter]
+        channels = tuned_alike([channel for index in group for channel in pairs[index]], rate)
+        for index, reference, surveillance in zip(group, channels[::2], channels[1::2], strict=True):
+            pairs[index] = reference, surveillance
+    return pairs
 
 
 def place(

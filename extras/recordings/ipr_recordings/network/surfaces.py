@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from ipr.engine.registry import Detectors, statistics
 from ipr.scenario import Scenario
+from ipr_recordings.align import refusals
 from ipr_recordings.align.tracking import Stretch
 from ipr_recordings.io.recording import Samples
 from ipr_recordings.io.samples import centred, phasor
 from ipr_recordings.io.tuning import Band
-from ipr_recordings.mapping import intervals
+from ipr_recordings.mapping import far_clutter, intervals
 from ipr_recordings.mapping.blocks import Blocks
-from ipr_recordings.mapping.cleaning import Plan, clean
+from ipr_recordings.mapping.cleaning import Cleaned, Plan, clean
 from ipr_recordings.mapping.cross_ambiguity import surface
 from ipr_recordings.mapping.intervals import DelaySpan
 from ipr_recordings.network import references
@@ -21,7 +22,7 @@ from ipr_recordings.network.fusion import Target
 from ipr_recordings.network.link_surface import LinkSurface
 from ipr_recordings.network.references import Placed
 from ipr_recordings.report import diagnostics, raised_floor
-from ipr_recordings.targets.clean_subtraction import subtract_strong_echoes
+from ipr_recordings.targets.clean_subtraction import Subtraction, subtract_strong_echoes
 from ipr_recordings.targets.peaks import find_targets
 
 # A link's floor is measured as it is for a lone link at the default Pfa of 1e-6.
@@ -35,6 +36,8 @@ class Condition:
 
     fraction: float  # samples by which its direct path follows the waveform estimate
     clipped: tuple[float, float]  # shares of the reference and of the surveillance channel
+    resolution: float = 0.0  # of its range, in samples, if that was measured
+    clutter_delay: int = 0  # that it needs
     mistuning: float = 0.0  # cycles per sample
     raised: raised_floor.Raised = field(default_factory=raised_floor.Raised)
     blanked: list[tuple[int, int]] = field(default_factory=list)  # spans of the time line
@@ -76,7 +79,7 @@ def interval(links: list[Placed], plans: list[Plan], part: Stretch, cancel: bool
             plan = plans[index]
             condition = Condition(fraction, (diagnostics.clipped_share(x), diagnostics.clipped_share(y)))
             if cancel:
-                mapped = _cleaned_map(x, centred(y), waveform, plan, condition, part.start)
+                mapped = _cleaned_map(links[index], x, centred(y), waveform, plan, condition, part.start)
             else:
                 mapped = _plain_map(centred(y), waveform, plan, condition)
             scale = np.abs(y.view(np.float32)).max()  # by which centring divided it
@@ -107,12 +110,25 @@ def _plain_map(surveillance: Samples, waveform: Samples, plan: Plan, condition: 
 
 
 def _cleaned_map(
-    reference: Samples, surveillance: Samples, waveform: Samples, plan: Plan, condition: Condition, start: int
+    link: Placed,
+    reference: Samples,
+    surveillance: Samples,
+    waveform: Samples,
+    plan: Plan,
+    condition: Condition,
+    start: int,
 ) -> _Mapped:
     """Strong echoes are subtracted only to measure the floor. The map keeps them, for the joint search."""
     cleaned = clean(reference, surveillance, plan, waveform)
     subtraction = subtract_strong_echoes(cleaned, plan.grid, _LINK_THRESHOLD)
-    condition = replace(condition, mistuning=cleaned.mistuning)
+    try:
+        clutter_delay = _checked_clutter_delay(link, cleaned, subtraction, plan)
+    except ValueError as refusal:
+        raise ValueError(f"{link.label}: {refusal}") from None
+    resolution = cleaned.lobe.resolution
+    condition = replace(
+        condition, resolution=resolution, clutter_delay=clutter_delay, mistuning=cleaned.mistuning
+    )
     if subtraction.floor.level.max() > 1 or any(each.hidden_by for each in subtraction.components):
         findings = find_targets(cleaned, subtraction, plan.grid, _LINK_THRESHOLD)
         condition = replace(condition, raised=raised_floor.measure(cleaned, findings, plan.grid, start))
@@ -123,6 +139,20 @@ def _cleaned_map(
     statistic = cleaned.surface.statistic()
     statistic[plan.grid.notch(blocks.samples)] = 0
     return _Mapped(blocks, statistic, subtraction.floor.level, cleaned.unfiltered, condition)
+
+
+def _checked_clutter_delay(link: Placed, cleaned: Cleaned, subtraction: Subtraction, plan: Plan) -> int:
+    """The clutter delay that a link needs, after the checks that it would get by itself."""
+    if link.alignment.swap:
+        findings = find_targets(cleaned, subtraction, plan.grid, _LINK_THRESHOLD)
+        refusals.check_order(link.alignment, has_repeats=findings.has_repeats)
+    refusals.check_offset(
+        link.alignment,
+        resolution=cleaned.lobe.resolution,
+        is_one_recording=link.reference.origin == link.surveillance.origin,
+        is_mistuned=bool(cleaned.mistuning),
+    )
+    return far_clutter.needed_delay(cleaned, subtraction.residual, plan.reach, link.offset)
 
 
 def _link_surface(link: Placed, plan: Plan, mapped: _Mapped, cancelled: bool) -> LinkSurface:

@@ -75,10 +75,12 @@ def links(search: Search, outcomes: list[Outcome]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _places(search: Search, middles: ArrayLike, positions: ArrayLike, velocities: ArrayLike) -> pd.DataFrame:
+def _places(
+    search: Search, middles: list[float], positions: ArrayLike, velocities: ArrayLike
+) -> pd.DataFrame:
     """The columns of time, position and velocity. `middles` are those of the intervals, in samples."""
     axes = "xyz"[: len(search.layout.lattice.axes)]
-    table = pd.DataFrame({"time_s": np.array(middles, float) / search.scenario.sample_rate_hz})
+    table = pd.DataFrame({"time_s": np.array([search.seconds(middle) for middle in middles], float)})
     table[[f"{axis}_m" for axis in axes]] = np.reshape(positions, (-1, len(axes)))
     table[[f"v{axis}_m_s" for axis in axes]] = np.reshape(velocities, (-1, len(axes)))
     return table

@@ -4,15 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage, signal
+from scipy import ndimage, signal
 
 from ipr_recordings.io.recording import Samples
-from ipr_recordings.io.samples import centred, energy
-from ipr_recordings.mapping.blocks import split
-from ipr_recordings.mapping.cleaning import Cleaned
-from ipr_recordings.mapping.eca import GUARD_TAPS, canceller
+from ipr_recordings.io.samples import centred
 from ipr_recordings.mapping.interference import power_spectrum
-from ipr_recordings.mapping.intervals import MAX_CLUTTER_DELAY, DelaySpan
 
 _SAMPLE = 1 << 18  # these checks read no more samples than this
 
@@ -26,17 +22,6 @@ _SMOOTHING_HZ = 25e3  # joins the lines of a quiet FM station, which are 19 kHz 
 _WEAKEST_STATION_DB = 20  # under the strongest. A weaker one adds under 1% to the noise.
 GAP_DB = 15  # by which a station stands above the gaps beside it
 _EDGE_DB = 12.0  # under its peak, where its width is measured
-
-_FURTHEST = 1 << 15  # samples: how far stationary paths are sought
-# A far path matters if it is this share of the residual, and this many times the median over the delays.
-# Noise passes that once in 30 billion delays.
-_FAR_SHARE, _FAR_OVER_MEDIAN = 0.005, 35
-_SAMPLES_PER_TAP = 12  # so that the advised delay is one that an interval of this length is allowed
-_WORTH_A_NOTE = 1.1  # the residual over the noise: 0.4 dB
-_GOOD_ENOUGH = 0.03  # of the noise, that the advised delay may leave: 0.1 dB
-_UNCANCELLABLE_SHARE = 0.1  # of the residual, from which a path that is out of reach gets a note
-# A far path is all there is if it is this share of the residual, and any near one is 15 dB weaker.
-_ALONE_SHARE, _NEXT_TO_NOTHING = 0.25, 0.03
 
 
 def clipped_share(samples: Samples) -> float:
@@ -100,72 +85,3 @@ def stations(reference: Samples, rate: float) -> list[Station]:
         if all(abs(centre_hz - other.centre_hz) > _STATION_SPACING_HZ for other in found):
             found.append(Station(centre_hz, len(bins) * step_hz))
     return found
-
-
-@dataclass(frozen=True)
-class FarClutter:
-    """Stationary paths that the canceller does not reach."""
-
-    delay: int  # of the strongest; negative before the direct path
-    needed: int | None  # the clutter delay that removes them all, from the earliest; None if past the limit
-    alone: bool = False  # the strongest is all there is, as if the offset were wrong
-
-
-def far_clutter(cleaned: Cleaned, residual: Samples, reach: DelaySpan, unchecked: bool) -> FarClutter | None:
-    """The paths, if they matter. The remedy is found by trying it on a sample.
-
-    An `unchecked` offset was given or assumed, and not measured.
-    """
-    x = cleaned.cancel.blocks.delayed(0)[:_SAMPLE]
-    y = residual[:_SAMPLE]
-    strongest = _far_path(x, y, reach.clutter_delay)
-    if strongest is None:
-        return None
-    share = _correlation(x, y)[strongest] / (energy(x) * energy(y))
-    is_only_path = cleaned.stationary.max() < _NEXT_TO_NOTHING * share * energy(residual)
-    if unchecked and is_only_path and share > _ALONE_SHARE:
-        return FarClutter(strongest, None, alone=True)
-
-    # Widen the canceller until no path is left outside it. A strong one hides those behind it.
-    limit = min(MAX_CLUTTER_DELAY, len(x) // _SAMPLES_PER_TAP)
-    last = reach.clutter_delay
-    early = 0  # samples by which the earliest path precedes the direct one
-    delay: int | None = strongest
-    while delay is not None:
-        if delay < -GUARD_TAPS:
-            x, y = x[-delay:], y[:delay]
-            early -= delay
-            last -= delay
-        if max(delay + GUARD_TAPS, last + 1) > limit:
-            matters = share > _UNCANCELLABLE_SHARE or last > reach.clutter_delay
-            return FarClutter(strongest, None) if matters else None
-        last = min(limit, max(2 * last, delay + 8 * GUARD_TAPS))
-        cancel = canceller(split(x, GUARD_TAPS, last, 0), last)
-        inner = y[last:-GUARD_TAPS]
-        rest, correlations = cancel.apart(inner)
-        delay = _far_path(cancel.blocks.delayed(0), rest, last)
-
-    # The power that is left with each number of taps. Each tap also takes one sample's worth of the noise.
-    taps = np.arange(len(correlations))
-    left = (energy(inner) - np.cumsum(cancel.gains(correlations))) / (len(inner) - taps)
-    noise = energy(rest) / (len(inner) - len(taps))
-    if energy(inner) / len(inner) < _WORTH_A_NOTE * noise:
-        return None
-    enough = int(cancel.delays[np.argmax(left - left[-1] < _GOOD_ENOUGH * noise)])
-    needed = min(limit, max(enough + GUARD_TAPS, reach.clutter_delay + early))
-    return FarClutter(-early or strongest, needed)
-
-
-def _correlation(x: Samples, y: Samples) -> NDArray[np.float64]:
-    """Its power at every delay. The index of a negative one counts from the end."""
-    size = fft.next_fast_len(len(x) + _FURTHEST)
-    return np.square(np.abs(fft.ifft(fft.fft(y, size) * fft.fft(x, size).conj())), dtype=float)
-
-
-def _far_path(x: Samples, y: Samples, last: int) -> int | None:
-    """The delay of the strongest stationary path outside those that are cancelled, if it matters."""
-    furthest = min(_FURTHEST, len(x) // 4)
-    delays = np.concatenate([np.arange(-furthest, -GUARD_TAPS), np.arange(last + 1, furthest)])
-    power = _correlation(x, y)[delays]
-    least = max(_FAR_SHARE * energy(x) * energy(y), _FAR_OVER_MEDIAN * float(np.median(power)))
-    return int(delays[power.argmax()]) if power.max() > least else None

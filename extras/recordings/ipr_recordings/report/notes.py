@@ -8,9 +8,9 @@ import pandas as pd
 from ipr_recordings.align.tracking import Alignment
 from ipr_recordings.io.recording import RecordingWarning
 from ipr_recordings.io.tuning import STATION_RATE_HZ
-from ipr_recordings.mapping.intervals import MAX_CLUTTER_DELAY, DelaySpan
-from ipr_recordings.report.diagnostics import GAP_DB, FarClutter, Station
-from ipr_recordings.report.raised_floor import CAUSES, during
+from ipr_recordings.mapping.intervals import DelaySpan
+from ipr_recordings.report.diagnostics import GAP_DB, Station
+from ipr_recordings.report.raised_floor import CAUSES, Clock, during
 
 _LISTED_STATIONS = 8
 _GUARD_BAND = 1.2  # the advised rate over a station's width, for the edges of the tuning filter
@@ -49,44 +49,13 @@ def several_stations(stations: Sequence[Station], centre_hz: float, rate: float)
     ]
 
 
-def far_clutter(far: FarClutter | None, reach: DelaySpan, offset: int, factor: int) -> list[str]:
-    """For stationary paths that the canceller does not reach. `offset` is the first interval's."""
-    if far is None:
-        return []
-    if far.alone:
-        return [
-            f"Next to nothing arrives at zero delay, but a strong stationary path does at {far.delay} samples. "
-            f"If that is the direct path, use --offset {offset + far.delay * factor}."
-        ]
-    if far.delay < 0:
-        where = f"A stationary path arrives {-far.delay} samples before the one taken as direct"
-    else:
-        where = (
-            f"There is a strong stationary path at a delay of {far.delay} samples, past the "
-            f"{reach.clutter_delay} that are cancelled"
-        )
-    if far.needed is None:
-        advice = (
-            f"It cannot all be cancelled: that reaches {MAX_CLUTTER_DELAY} samples at most, and a twelfth of the "
-            "interval. Turn the antenna away from it, or lower the rate (--decimate)."
-        )
-    elif far.delay < 0:
-        advice = (
-            f"To count from that path, use --offset {offset + far.delay * factor} --clutter-delay {far.needed} "
-            f"--max-delay {reach.max_delay - far.delay}."
-        )
-    else:
-        advice = f"Use --clutter-delay {far.needed}."
-    return [f"{where}. It hides weak targets. {advice}"]
-
-
-def blanked(spans: Sequence[tuple[int, int]], excess_db: float, rate: float) -> list[str]:
+def blanked(spans: Sequence[tuple[int, int]], excess_db: float, seconds: Clock) -> list[str]:
     """For the spans of samples that were left out of their intervals."""
     if not spans:
         return []
     samples = sum(stop - start for start, stop in spans)
     return [
-        f"{samples:,} samples were left out, {during(spans, rate)}. What the canceller left there was up to "
+        f"{samples:,} samples were left out, {during(spans, seconds)}. What the canceller left there was up to "
         f"{excess_db:.0f} dB above the rest, and would have raised the floor of the whole map. "
         f"For the usual causes, see {CAUSES}."
     ]
@@ -135,13 +104,13 @@ def troubled_intervals(
         (
             unresolved,
             f"Range is unresolved in {unresolved} interval(s): the reference still matches itself, at half power or "
-            "more, after half of the delays that are cancelled. Their rows have range_resolved False, and only "
-            "their Doppler shifts hold.",
+            "more, after half of the delays that are cancelled. Their rows have a Doppler shift, and no delay "
+            "or range.",
         ),
         (
             unfinished,
-            f"{unfinished} interval(s) have more than {most_echoes} strong echoes, the most that are subtracted, "
-            "so some detections may be sidelobes of the rest.",
+            f"{unfinished} interval(s) have more than {most_echoes} strong echoes, the most that are subtracted. "
+            "The rest raise the noise for weaker targets.",
         ),
         (
             crowded,

@@ -1,7 +1,7 @@
 """Measure where and when a raised floor kept peaks from the list, and say so. No cause is guessed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from ipr_recordings.mapping.cleaning import Cleaned
 from ipr_recordings.mapping.cross_ambiguity import Grid
 from ipr_recordings.targets.peaks import Findings, Peak, Reason
+
+Clock = Callable[[float], float]  # the time of a sample, in seconds
 
 CAUSES = "extras/recordings/README.md#usual-causes-of-a-raised-floor in ipr's source repository"
 _FEWEST_STRETCHES = 128  # in which the excess is followed along an interval
@@ -67,7 +69,9 @@ def _when(cleaned: Cleaned, peak: Peak, grid: Grid) -> tuple[int, int]:
     return trimmed + first * length, trimmed + int(ends[first]) * length
 
 
-def notes(floors: Sequence[Raised], rate: float, searched: tuple[int, int] | None = None) -> list[str]:
+def notes(
+    floors: Sequence[Raised], rate: float, seconds: Clock, searched: tuple[int, int] | None = None
+) -> list[str]:
     """One warning for the floors of all the intervals. With the `searched` samples, it may advise leaving some out."""
     raised = [each for each in floors if each.excess_db]
     if not raised:
@@ -78,13 +82,13 @@ def notes(floors: Sequence[Raised], rate: float, searched: tuple[int, int] | Non
     return [
         f"The floor is raised by up to {max(each.excess_db for each in raised):.0f} dB, at a delay of "
         f"{_between(min(delays), max(delays), 'd')} samples and a Doppler shift of "
-        f"±{_between(min(hertz), max(hertz), '.1f')} Hz, {during(times, rate)}. Peaks there must stand above it, "
-        f"and those that do not are in the rejected table.{_advice(times, rate, searched)} "
+        f"±{_between(min(hertz), max(hertz), '.1f')} Hz, {during(times, seconds)}. Peaks there must stand above it, "
+        f"and those that do not are in the rejected table.{_advice(times, seconds, searched)} "
         f"For the usual causes, see {CAUSES}."
     ]
 
 
-def during(spans: Sequence[tuple[int, int]], rate: float) -> str:
+def during(spans: Sequence[tuple[int, int]], seconds: Clock) -> str:
     """Spans of samples, in order, as times in words. Those that touch are joined."""
     joined = [list(spans[0])]
     for start, stop in spans[1:]:
@@ -92,9 +96,12 @@ def during(spans: Sequence[tuple[int, int]], rate: float) -> str:
             joined[-1][1] = stop
         else:
             joined.append([start, stop])
-    if len(joined) > _LISTED_TIMES:
-        return f"in {len(joined)} parts between {joined[0][0] / rate:.4f} and {joined[-1][1] / rate:.4f} s"
-    return " and ".join(f"from {start / rate:.4f} to {stop / rate:.4f} s" for start, stop in joined)
+    times = [(seconds(start), seconds(stop - 1)) for start, stop in joined]
+    if math.isnan(times[-1][1]):
+        return f"in {len(times)} part(s), some after a gap of unknown length"
+    if len(times) > _LISTED_TIMES:
+        return f"in {len(times)} parts between {times[0][0]:.4f} and {times[-1][1]:.4f} s"
+    return " and ".join(f"from {start:.4f} to {stop:.4f} s" for start, stop in times)
 
 
 def _between(low: float, high: float, form: str) -> str:
@@ -102,7 +109,7 @@ def _between(low: float, high: float, form: str) -> str:
     return " to ".join(texts)
 
 
-def _advice(times: Sequence[tuple[int, int]], rate: float, searched: tuple[int, int] | None) -> str:
+def _advice(times: Sequence[tuple[int, int]], seconds: Clock, searched: tuple[int, int] | None) -> str:
     """The flag that leaves the floor out, if it is all near the start of the search."""
     if searched is None:
         return ""
@@ -111,4 +118,5 @@ def _advice(times: Sequence[tuple[int, int]], rate: float, searched: tuple[int, 
     if stop - first > _SMALL_PART * (last - first):
         return ""
     # The reported time leaves a tenth of the excess out, so the advice skips as much again.
-    return f" To leave that part out, use --start {(2 * stop - first) / rate:.4f}."
+    start_s = seconds(2 * stop - first)
+    return "" if math.isnan(start_s) else f" To leave that part out, use --start {start_s:.4f}."

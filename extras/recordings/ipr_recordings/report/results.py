@@ -1,6 +1,7 @@
 """What a search found, in tables, in words and in files."""
 
 import io
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -19,6 +20,9 @@ from ipr.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+LINK_FILES = ("detections.csv", "rejected.csv", "intervals.csv", "range_doppler.png", "summary.txt")
+NETWORK_FILES = ("detections.csv", "rejected.csv", "links.csv", "map.png", "summary.txt")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +59,16 @@ class LinkResult:
     threshold: float
     notes: tuple[str, ...]
     """Everything irregular that was found."""
-    floor: NDArray[np.float32] | None = field(default=None, repr=False)
+    floor: NDArray[np.float32] = field(repr=False)
     """What each cell of the map was divided by, at most: 1 where only noise was found under it."""
-    decimation: int = 1
+    decimation: int
     """Samples of the files to one at `sample_rate_hz`."""
-    rejected: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    rejected: pd.DataFrame = field(repr=False)
     """Every other peak that passed the threshold, with the reason why it is no target."""
+    channels: tuple[str, str]
+    """The names of the reference and of the surveillance channel."""
+    files: tuple[str, ...]
+    """The full paths of the files that were searched."""
 
     @property
     def cells(self) -> int:
@@ -79,6 +87,7 @@ class LinkResult:
         offsets = ", then ".join(map(str, self.intervals["offset"].drop_duplicates().head(4)))
         return "\n".join(
             [
+                f"Reference: {self.channels[0]}. Surveillance: {self.channels[1]}.",
                 f"Searched {searched:,} of {self.samples:,} samples ({seconds:.4g} s) "
                 f"in {len(self.intervals)} interval(s).",
                 f"Offset between the channels: {offsets} samples. "
@@ -103,8 +112,11 @@ class LinkResult:
         )
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write detections.csv, rejected.csv, intervals.csv, summary.txt and range_doppler.png, all or none."""
-        return _save(self, folder, "range_doppler.png", {"intervals.csv": self.intervals})
+        """Write detections.csv, rejected.csv, intervals.csv, summary.txt and range_doppler.png, all or none.
+
+        A folder that has a file of one of those names is refused.
+        """
+        return _save(self, folder, LINK_FILES, self.intervals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,8 +151,10 @@ class NetworkResult:
     threshold: float
     notes: tuple[str, ...]
     """Everything irregular that was found."""
-    rejected: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    rejected: pd.DataFrame = field(repr=False)
     """Every other peak that passed the threshold, with the reason why it is no target."""
+    files: tuple[str, ...]
+    """The full paths of the files that were searched."""
 
     @property
     def expected_false_alarms(self) -> float:
@@ -154,6 +168,7 @@ class NetworkResult:
             [
                 f"Searched {self.searched_samples:,} samples ({seconds:.4g} s) of {len(self.links)} link(s) "
                 f"in {self.intervals} interval(s).",
+                *([f"Files: {', '.join(Path(each).name for each in self.files)}."] if self.files else []),
                 "The receivers are assumed to share their clocks, up to a constant offset each.",
                 *_verdict(self),
             ]
@@ -174,8 +189,11 @@ class NetworkResult:
         )
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write detections.csv, rejected.csv, links.csv, summary.txt and map.png, all or none."""
-        return _save(self, folder, "map.png", {"links.csv": self.links})
+        """Write detections.csv, rejected.csv, links.csv, summary.txt and map.png, all or none.
+
+        A folder that has a file of one of those names is refused.
+        """
+        return _save(self, folder, NETWORK_FILES, self.links)
 
 
 def rounded(table: pd.DataFrame, links: int = 1) -> pd.DataFrame:
@@ -199,7 +217,7 @@ def rounded(table: pd.DataFrame, links: int = 1) -> pd.DataFrame:
     for name in table.select_dtypes("float").columns.union(counts):
         if name == "clock_offset":
             table[name] = table[name].round(1)
-        elif not re.fullmatch(r"time_s|bistatic_range_m|doppler_hz|v?[xyz]_m(_s)?", name):
+        elif not re.fullmatch(r"time_s|delay_samples|bistatic_range_m|doppler_hz|v?[xyz]_m(_s)?", name):
             table[name] = np.array(digits(table[name], 3), table[name].dtype)
     if "p_value" in table:
         table["p_value"] = digits(cfar_p_value(table["statistic"].to_numpy(), links), 2)
@@ -233,17 +251,30 @@ def _rejected_counts(rejected: pd.DataFrame) -> str:
     return f"Rejected peaks: {counts.sum():,} in {len(rejected):,} row(s) ({listed})."
 
 
+def check_unused(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder in which writing these files would replace any."""
+    if taken := [name for name in names if os.path.lexists(folder / name)]:
+        raise FileExistsError(
+            f"{folder} already has {', '.join(taken)}, which the results would replace. "
+            "Choose another folder (--out), or move those files away."
+        )
+
+
 def _save(
     result: LinkResult | NetworkResult,
     folder: str | PathLike[str],
-    picture: str,
-    tables: dict[str, pd.DataFrame],
+    names: tuple[str, ...],
+    own_table: pd.DataFrame,
 ) -> list[Path]:
-    tables = {"detections.csv": result.detections, "rejected.csv": result.rejected, **tables}
+    folder = Path(folder).expanduser()
+    tables = [csv_text(table, digits=9) for table in (result.detections, result.rejected, own_table)]
     image = io.BytesIO()
     result.plot().savefig(image, format="png", dpi=150)
-    files: dict[str, bytes | str] = {name: csv_text(table, digits=9) for name, table in tables.items()}
-    files |= {picture: image.getvalue(), "summary.txt": result.summary() + "\n"}
-    paths = {Path(folder).expanduser() / name: data for name, data in files.items()}
-    atomic_write_all(paths)
-    return list(paths)
+    summary = "".join(
+        f"{line}\n" for line in (*(f"Input: {path}" for path in result.files), result.summary())
+    )
+    contents: list[bytes | str] = [*tables, image.getvalue(), summary.encode(errors="backslashreplace")]
+    files = {folder / name: data for name, data in zip(names, contents, strict=True)}
+    check_unused(folder, names)
+    atomic_write_all(files)
+    return list(files)

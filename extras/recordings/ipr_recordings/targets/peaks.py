@@ -71,6 +71,12 @@ class Findings:
         """Whether there were too many peaks above the floor to judge them all."""
         return any(peak.reason is Reason.CROWDED for peak in self.peaks)
 
+    @property
+    def has_repeats(self) -> bool:
+        """Whether two targets have the same Doppler shift, to within a row of the map."""
+        rows = sorted(peak.row for peak in self.peaks if peak.reason is None)
+        return bool(np.any(np.diff(rows) <= 1))
+
     def origin(self, index: int) -> int:
         """The peak at the end of a chain of sources."""
         while (source := self.peaks[index].source) is not None:
@@ -185,10 +191,8 @@ class _Judge:
         final_floor = float(self.subtraction.floor.level[row, component.column])
         floor = component.hidden_by or min(final_floor, component.highest_floor)
         peak = Peak(component.row, component.column, statistic, floor, component.sweep)
-        if component.hidden_by and not self.notch[row]:
-            peak = replace(peak, reason=Reason.FLOOR)
-        else:
-            peak = self._judged(peak)
+        is_hidden = component.hidden_by and not self.notch[row]
+        peak = replace(peak, reason=Reason.FLOOR) if is_hidden else self._judged(peak)
         self._add(peak, component)
 
     def add_remaining(self, peak: Peak) -> None:

@@ -59,9 +59,9 @@ def test_a_periodic_waveform_leaves_the_offset_ambiguous(period, offset, nearest
     assert_found(result, [target])
 
 
-def test_a_repeat_is_not_taken_for_a_true_offset_that_is_out_of_reach():
+def test_a_repeat_is_not_taken_for_a_true_offset_beyond_those_sought_first():
     result = aligned(*channels(0.9, 1000, 3650), max_offset=1000)
-    assert not result.found and result.candidate.offset == 3650
+    assert [each.offset for each in result.stretches] == [3650]
 
 
 def test_a_drop_is_followed_through_the_repeats():

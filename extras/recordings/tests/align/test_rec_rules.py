@@ -108,4 +108,4 @@ def test_a_filtered_surveillance_channel_is_no_sign_of_a_swap_on_a_carrier():
 def test_a_mistuned_path_of_a_narrow_station_is_named_as_a_candidate():
     x, y = scene(fm(2**16, 2.4e6, seed=4), [Echo(0, 130, 20)], 2.4e6)
     aligned = scenes.align(scenes.from_array(x[300:], "x"), scenes.from_array(y, "y"), None, 1000, 160)
-    assert (aligned.found, aligned.candidate.offset, aligned.candidate.stationary) == (False, 300, False)
+    assert (aligned.found, aligned.candidate) == (False, 300)

@@ -17,7 +17,7 @@ from format_support import mat73, noise, samples, sigmf_pair
 from rec_support import RATE
 
 from ipr_recordings import open_recording
-from ipr_recordings.io.opening import open_pair, pair_notes
+from ipr_recordings.io.opening import open_pair
 
 X, Y = noise(2, 1000)
 SUFFIXES = [".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"]
@@ -101,7 +101,7 @@ def test_header_bytes_are_skipped_wherever_the_numbering_starts(suffix, offset, 
     else:
         path = sigmf_pair(tmp_path / "a", data, "cf32_le", captures=captures, offset=offset, trailing_bytes=3)
     recording = open_recording(path)
-    assert np.array_equal(recording.read(), X) and len(recording.notes) == 1
+    assert np.array_equal(recording.read(), X) and recording.notes == ()
 
 
 def octave_hdf5(path, **variables):
@@ -191,20 +191,6 @@ def test_a_flipped_bit_in_a_compressed_archive_never_changes_the_samples(suffix,
             assert path.name in str(error)
             refused += 1
     assert refused > 35  # a few bytes, such as a date, are under no checksum
-
-
-@pytest.mark.parametrize(
-    ("second", "noted"),
-    [(98.1e6, True), ("98000010", True), (98_000_000, False), (None, False), ("FM", False)],
-)
-def test_files_that_state_different_centre_frequencies_are_noted(second, noted, tmp_path):
-    paths = [
-        sigmf_pair(tmp_path / name, X.tobytes(), "cf32_le", captures=[{"core:frequency": centre}])
-        for name, centre in (("a", 98e6), ("b", second))
-    ]
-    notes = pair_notes(*open_pair(*paths))
-    assert len(notes) == noted
-    assert all("a.sigmf-data: 98,000,000 Hz; b.sigmf-data: 98," in note for note in notes)
 
 
 def element(kind, body):

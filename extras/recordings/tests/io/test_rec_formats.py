@@ -198,7 +198,7 @@ def test_sigmf_headers_between_captures_are_skipped(tmp_path):
         sigmf_pair(tmp_path / "a", data, "ci16_le", captures=captures, trailing_bytes=3)
     )
     np.testing.assert_array_equal(recording.read().view("f4") * 32768, values)
-    assert "2 capture segments" in recording.notes[0]
+    assert recording.notes == recording.gaps == ()
 
 
 def test_sigmf_without_captures_or_rate(tmp_path):

@@ -66,6 +66,22 @@ def test_kraken_gaps_are_reported(between, index, block, note, tmp_path):
     assert recording.gaps == (() if between.startswith(b"junk") else (900,))
 
 
+@pytest.mark.parametrize(
+    ("between", "index", "frames"),
+    [
+        (b"", 5, 2),
+        (kraken_frame(FRAMES[9], 3, kind=3), 5, 2),
+        (kraken_frame(FRAMES[9][:, :0], 3, kind=1), 4, np.nan),
+        (b"", 0, np.nan),
+    ],
+    ids=["lost", "lost and skipped", "a dummy frame", "restart"],
+)
+def test_the_length_of_a_kraken_gap(between, index, frames, tmp_path):
+    start = [kraken_frame(FRAMES[n], n) for n in range(3)]
+    recording = open_recording(written(tmp_path / "a.iqf", *start, between, kraken_frame(FRAMES[3], index)))
+    np.testing.assert_array_equal(recording.missing, [300 * frames])
+
+
 def test_kraken_overdrive_and_unfinished_files_are_reported(tmp_path):
     written(tmp_path / "0.iqf", kraken_frame(FRAMES[0], 0, overdrive=2))
     written(tmp_path / "1.iqf", kraken_frame(FRAMES[1], 1)[:-1])

@@ -71,7 +71,7 @@ def assert_accounted_for(result, statistic, least):
     is_peak = (statistic > least) & (statistic == ndimage.maximum_filter(statistic, 3))
     for row, delay in np.argwhere(is_peak):
         near = abs(rows["doppler_hz"] - result.dopplers_hz[row]) < 2.5 * step_hz
-        near &= abs(rows["delay_samples"] - delay) <= lobe + 1
+        near &= (abs(rows["delay_samples"] - delay) <= lobe + 1) | np.isinf(lobe)
         assert near.any(), (delay, result.dopplers_hz[row], statistic[row, delay])
     return is_peak.sum()
 

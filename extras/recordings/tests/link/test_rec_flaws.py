@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from rec_support import advice, assert_found, echo, mentions, ofdm, run
+from rec_support import assert_found, echo, mentions, ofdm, run
 from scipy import signal
 
 from ipr.signals import complex_noise
@@ -86,7 +86,8 @@ def test_channels_tuned_apart_are_brought_together(hertz):
 def test_advice_for_channels_that_are_tuned_apart_and_start_apart():
     x, y = lit(*CLUTTER, TARGET)
     channels = x[300:], (y * np.exp(2j * np.pi * 17 * TIME))[:-300]
-    assert advice(search(*channels, offset=None, max_delay=4)) == {"offset": 300}
+    with pytest.raises(ValueError, match=r"Give the offset .* Doppler shift lies at 300\."):
+        search(*channels, offset=None, max_delay=4)
     assert_unharmed(search(*channels, offset=300))
 
 
@@ -150,7 +151,7 @@ def test_iq_images_cost_under_half_a_db_and_leave_no_ghost(waveform):
     echoes = [echo(12, -110, 55, SAMPLES), TARGET]
     x, y = lit(*CLUTTER, *echoes, waveform=waveform)
     flawed = search(x + 0.03 * x.conj(), y + (0.02j - 0.03) * y.conj(), notes=False)
-    assert_found(flawed, echoes, delay_error=24 * (not flawed.detections["range_resolved"].any()) + 1)
+    assert_found(flawed, echoes, delay_error=1)
     ratios = flawed.detections["statistic"] / search(x, y, notes=False).detections["statistic"]
     assert np.all(abs(10 * np.log10(ratios)) < 0.5)
 

@@ -23,12 +23,14 @@ def test_each_echo_is_one_row_at_its_own_strength(programme, carrier_hz):
     x, y = scene(sent, DIRECT + echoes, RATE, dnr_db=50)
     result = search(x + 40 - 25j, y, offset=0)
     paused = programme == "pause"
-    assert_found(result, echoes, delay_error=48 if paused else 1)
+    assert_found(result, echoes, delay_error=1)
     # An amplitude has a standard error of 0.71. The strong echo also loses 0.2 dB to the logarithm.
     np.testing.assert_allclose(np.sqrt(result.detections["statistic"]), [77.6, 15.8], atol=3.5)
     assert result.intervals["effective_samples"][0] > 0.9 * SAMPLES
     assert list(result.detections["range_resolved"]) == [not paused] * 2
     assert np.isinf(result.detections["range_resolution_m"]).all() == paused
+    for table in (result.detections, result.rejected):
+        assert (table[["delay_samples", "bistatic_range_m"]].isna() == paused).all(axis=None)
     assert len(result.notes) == paused == mentions(result, "Range is unresolved")
 
 
@@ -103,7 +105,7 @@ def test_pilots_do_not_turn_a_far_transmitter_into_an_earlier_path(carriers, del
     channels = scene(ofdm(2 * SAMPLES, carriers=carriers), [Echo(0, 0, 30), Echo(delay, 0, snr_db)], RATE)
     result = search(*channels, max_delay=128)
     assert list(result.intervals["offset"]) == [0]
-    assert mentions(result, f"at a delay of {delay} samples")
+    assert result.intervals["cancelled_db"][0] > 30
 
 
 def test_an_offset_that_a_faint_pause_cannot_fix_is_not_passed_off_as_known():
@@ -156,38 +158,44 @@ def test_clipping_is_seen_before_the_filter_hides_it(band):
 
 TARGET = echo(20, 92, 25, 2**15)
 FAR = {
-    "a second transmitter in the reference too": (
-        0.25,
-        [Echo(130, 0, 26)],
-        "stationary path at a delay of 130",
-    ),
-    "each path hidden by the one before": (
-        0,
-        [Echo(150, 0, 30), Echo(290.5, 0, 16), Echo(433, 0, 2)],
-        "of 150",
-    ),
-    "a transmitter that is nearer": (0, [Echo(-300, 0, 22)], "300 samples before"),
+    "a second transmitter in the reference too": (0.25, [Echo(130, 0, 26)]),
+    "each path hidden by the one before": (0, [Echo(150, 0, 30), Echo(290.5, 0, 16), Echo(433, 0, 2)]),
 }
 
 
-@pytest.mark.parametrize(("in_reference", "paths", "cause"), FAR.values(), ids=FAR)
-def test_advice_on_far_clutter_works_the_first_time(in_reference, paths, cause):
-    x, y = scene(ofdm(2**15, carriers=1024), [Echo(0, 0, 33), *paths, TARGET], RATE)
-    x = x + in_reference * np.roll(x, 130)
-    first = search(x, y)
-    assert mentions(first, cause)
-    second = search(x, y, **advice(first))
-    assert second.notes == ()
-    assert_found(second, [TARGET._replace(delay_samples=20 - min(0, paths[0].delay_samples))])
-    assert second.detections["statistic"][0] > 200
+def beside(*paths):
+    return scene(ofdm(2**15, carriers=1024), [Echo(0, 0, 33), *paths, TARGET], RATE)
 
 
-def test_clutter_past_the_limit_gets_no_advice_that_cannot_work():
-    result = search(*scene(ofdm(2**15), [Echo(0, 0, 30), Echo(5000, 0, 20)], RATE))
-    assert mentions(result, "delay of 5000") and mentions(result, "cannot all be cancelled")
-    assert advice(result) == {}
+@pytest.mark.parametrize(("in_reference", "paths"), FAR.values(), ids=FAR)
+def test_far_clutter_is_cancelled(in_reference, paths):
+    x, y = beside(*paths)
+    result = search(x + in_reference * np.roll(x, 130), y)
+    assert result.notes == ()
+    assert_found(result, [TARGET])
+    assert result.detections["statistic"][0] > 200
 
 
-@pytest.mark.parametrize("delay", [300, 5000])
-def test_a_harmless_far_path_gets_no_note(delay):
-    assert search(*scene(ofdm(2**15, carriers=1024), [Echo(0, 0, 30), Echo(delay, 0, -15)], RATE)).notes == ()
+def test_a_nearer_transmitter_is_refused_and_the_advice_works():
+    channels = beside(Echo(-300, 0, 22))
+    with pytest.raises(ValueError, match="300 samples before") as refused:
+        search(*channels)
+    chosen = advice(refused.value)
+    result = search(*channels, offset=chosen["offset"], max_delay=chosen["max_delay"])
+    assert_found(result, [TARGET._replace(delay_samples=320)])
+    assert result.detections["statistic"][0] > 200
+
+
+def test_clutter_past_the_limit_is_refused_unless_the_clutter_delay_is_given():
+    channels = beside(Echo(5000, 0, 20))
+    with pytest.raises(ValueError, match=r"delay of 5000 .*\(--decimate\)") as refused:
+        search(*channels)
+    result = search(*channels, clutter_delay=advice(refused.value)["clutter_delay"])
+    assert result.intervals["cancelled_db"][0] < 15
+
+
+@pytest.mark.parametrize("delay", [300, 5000, -300])
+def test_a_harmless_far_path_changes_nothing(delay):
+    result = search(*beside(Echo(delay, 0, -15)))
+    assert_found(result, [TARGET])
+    assert result.notes == () and result.intervals["start"][0] == 96

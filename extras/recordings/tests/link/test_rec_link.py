@@ -10,19 +10,21 @@ from rec_support import (
     CLUTTER,
     RATE,
     TARGETS,
-    advice,
     assert_found,
     capture,
     mentions,
     ofdm,
     quantised,
+    refusal,
     run,
     standard,
 )
+from scipy.io import savemat
 
 from ipr.signals import complex_noise
 from ipr_recordings import Recording
 from ipr_recordings.align import tracking
+from ipr_recordings.align.direct_path import Direct, Response
 from ipr_recordings.mapping import intervals
 from ipr_recordings.report.diagnostics import clipped_share, stations
 from ipr_recordings.synthetic import Echo, scene
@@ -72,18 +74,25 @@ def test_channels_that_start_apart_and_differ_in_length(offset):
     assert mentions(result, "lengths differ")
 
 
-def test_a_given_offset_is_used_and_one_out_of_reach_is_named():
+def test_a_given_offset_is_used():
     x, y = standard()
     assert_found(run(x[3000:], y, offset=3000, max_offset=0))
-    assert advice(run(x[3000:], y, offset=2000, max_delay=4)) == {"offset": 3000}
-    missed = run(x[3000:], y, max_offset=1000, max_delay=4)
-    assert mentions(missed, "no direct-path peak")
-    assert_found(run(x[3000:], y, **advice(missed)))
 
 
-def test_pilots_that_match_at_many_lags_are_not_taken_for_the_direct_path():
+@pytest.mark.parametrize(("offset", "options"), [(3000, {}), (-40_000, {}), (9000, {"decimate": 2})])
+def test_an_offset_beyond_those_sought_first_is_found_and_used(offset, options):
+    x, y = standard(2**17)
+    result = run(x[max(0, offset) :], y[max(0, -offset) :], max_offset=1000, notes=False, **options)
+    assert list(result.intervals["offset"]) == [offset]
+    factor = result.decimation
+    assert_found(result, [each._replace(delay_samples=each.delay_samples / factor) for each in TARGETS])
+
+
+@pytest.mark.parametrize("max_offset", [250_000, 1000])
+def test_pilots_that_match_at_many_lags_are_not_taken_for_the_direct_path(max_offset):
     x, y = standard(2**18)
-    assert mentions(run(x[: 2**17], y[2**17 :], max_delay=4, max_doppler_hz=20), "no direct-path peak")
+    options = {"max_delay": 4, "max_doppler_hz": 20, "max_offset": max_offset}
+    refusal("no direct-path peak", x[: 2**17], y[2**17 :], **options)
 
 
 def test_delay_counts_from_the_direct_path_when_clutter_outshines_it():
@@ -223,21 +232,70 @@ def test_the_direct_paths_ambiguities_are_not_targets_when_the_reference_is_nois
     [
         (False, CLUTTER),
         (True, [Echo(0, 0, 25), Echo(9, 0, 15)]),
-        (False, CLUTTER[:1]),
         (True, [Echo(0, 0, -10)]),
     ],
 )
-def test_swapped_channels_are_named(white, clutter):
+def test_swapped_channels_are_refused(white, clutter):
     waveform = complex_noise((SAMPLES,), np.random.default_rng(1)) if white else ofdm(SAMPLES)
     x, y = scene(waveform, [*clutter, Echo(40, 152, -15)], RATE)
-    assert mentions(run(y, x), "swapped")
+    refusal("seem to be swapped.* Exchange them", y, x)
     assert run(x, y).notes == ()
 
 
-def test_without_a_direct_path_the_search_goes_on_and_says_so():
-    result = run(*scene(ofdm(SAMPLES), TARGETS, RATE))
-    assert_found(result)
-    assert mentions(result, "no direct-path peak")
+def test_swapped_channels_that_each_hear_one_path_give_the_right_row():
+    x, y = scene(ofdm(SAMPLES), [CLUTTER[0], TARGETS[0]], RATE)
+    result = run(y, x)
+    assert_found(result, TARGETS[:1])
+    assert mentions(result, "swapped")
+
+
+def test_multipath_in_the_reference_is_refused_unless_the_offset_is_given():
+    x, y = scene(ofdm(SAMPLES), [CLUTTER[0], Echo(40, 152, -10)], RATE)
+    x = x + np.float32(0.3) * np.roll(x, 9)
+    refusal("multipath in the reference .* give the offset, 0", x, y)
+    assert run(x, y, offset=0, notes=False).detections["delay_samples"][0] == 40
+
+
+def test_without_a_direct_path_two_recordings_need_their_offset_and_one_does_not(tmp_path):
+    x, y = scene(ofdm(SAMPLES), TARGETS, RATE)
+    refusal("no direct-path peak.* Give the offset", x[25:], y)
+    assert_found(run(x[25:], y, offset=25, notes=False))
+    savemat(tmp_path / "a.mat", {"ref": x, "surv": y})
+    for both in (np.array([x, y]), tmp_path / "a.mat"):
+        result = run(both)
+        assert_found(result)
+        assert mentions(result, "no direct-path peak")
+
+
+def test_a_bare_carrier_needs_no_offset_and_gives_no_range():
+    result = run(*scene(np.exp(0.02j * np.pi * np.arange(2**14)), [CLUTTER[0], Echo(40, 240, -10)], RATE))
+    (row,) = result.detections.itertuples()
+    assert np.isnan([row.delay_samples, row.bistatic_range_m]).all()
+    assert result.plot().axes[0].lines[0].get_ydata()[0] == row.doppler_hz == pytest.approx(240, abs=31)
+
+
+@pytest.mark.parametrize(("doubt", "is_refused"), [(1, False), (3, True)])
+def test_a_direct_path_in_doubt_by_over_half_a_resolution_is_refused(doubt, is_refused, monkeypatch):
+    monkeypatch.setattr(Response, "direct", lambda _: Direct(0.2, doubt, False))
+    x, y = standard()
+    assert_found(run(np.array([x, y]), notes=False))  # one recording
+    if is_refused:
+        refusal("cannot be placed.* Give the offset", x, y)
+    else:
+        assert mentions(run(x, y), "only to within 1 sample")
+
+
+@pytest.mark.parametrize(("offset", "options"), [(0, {}), (700, {}), (-700, {"decimate": 2})])
+def test_samples_that_are_not_finite_matter_only_in_the_time_that_is_searched(offset, options):
+    x, y = standard()
+    x, y = x[max(0, offset) :].copy(), y[max(0, -offset) :].copy()
+    for channel in (x, y):
+        channel[:10_000] = np.nan
+        channel[60_000:] = np.inf
+    result = run(x, y, start_s=0.01, duration_s=0.05, notes=False, **options)
+    factor = result.decimation
+    assert_found(result, [each._replace(delay_samples=each.delay_samples / factor) for each in TARGETS])
+    refusal("NaN or infinity, first at sample 9000", x, y, start_s=0.009, duration_s=0.05, **options)
 
 
 @pytest.mark.parametrize("lost", [1, 4096])
@@ -265,11 +323,11 @@ def test_a_step_in_gain_raises_the_floor_and_is_no_jump():
     assert mentions(result, "floor is raised") and not mentions(result, "offset jumps")
 
 
-def test_clutter_beyond_the_canceller_is_named_with_the_remedy():
-    x, y = scene(ofdm(SAMPLES), [*CLUTTER, *TARGETS, Echo(250, 0, 15)], RATE)
-    result = run(x, y)
-    assert mentions(result, "delay of 250")
-    assert_found(run(x, y, **advice(result)))
+@pytest.mark.parametrize("delay", [250, 400.5])
+def test_clutter_beyond_the_usual_delays_is_cancelled_too(delay):
+    result = run(*scene(ofdm(SAMPLES), [*CLUTTER, *TARGETS, Echo(delay, 0, 15)], RATE))
+    assert_found(result)
+    assert result.notes == ()
 
 
 @pytest.mark.parametrize("name", CAPTURES)

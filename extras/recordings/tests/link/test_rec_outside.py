@@ -15,9 +15,9 @@ OUTSIDE = {
     "very late": (ofdm(SAMPLES), Echo(5000.3, 153, 5)),
     "early": (ofdm(SAMPLES), Echo(-200, 153, -5)),
     "a little too fast": (ofdm(SAMPLES), Echo(27.6, 375, 1)),
-    "too fast": (ofdm(SAMPLES), Echo(90, -520, 0)),
+    "too fast": (ofdm(SAMPLES), Echo(90, -440, -5)),
     "late, and a symbol rate too fast": (ofdm(SAMPLES), Echo(300, 153 + RATE / 320, -5)),
-    "a little late, on FM": (fm(SAMPLES, RATE), Echo(147, 153, -5)),
+    "a little late, on FM": (fm(SAMPLES, RATE), Echo(138, 153, -5)),
 }
 
 

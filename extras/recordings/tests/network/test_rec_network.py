@@ -9,7 +9,7 @@ from rec_support import mentions, ofdm
 from scipy import stats
 
 import ipr
-from ipr_recordings import Region, detect_network
+from ipr_recordings import Link, Region, detect_network
 from ipr_recordings.io.arrays import from_array
 from ipr_recordings.synthetic import network_scene
 
@@ -176,7 +176,9 @@ def test_no_interval_spans_a_gap_that_a_file_records():
     scenario = PAPER.replace(snr_db=-10)
 
     def with_gap(channel):
-        return dataclasses.replace(from_array(np.delete(channel, np.s_[7000:8234]), "a"), gaps=(7000,))
+        return dataclasses.replace(
+            from_array(np.delete(channel, np.s_[7000:8234]), "a"), gaps=(7000,), missing=(1234,)
+        )
 
     links = [
         dataclasses.replace(
@@ -185,9 +187,71 @@ def test_no_interval_spans_a_gap_that_a_file_records():
         for link in known_clocks(network_scene(scenario))
     ]
     result = detect_network(scenario, links, REGION, cancel_clutter=False)
-    assert result.intervals == len(result.detections) == 2 and mentions(result, "after a gap")
+    assert result.intervals == len(result.detections) == 2
+    assert np.diff(result.detections["time_s"]) * 1e6 == pytest.approx(1234 + (2**14 - 1234) / 2, abs=1)
     for _, row in result.detections.iterrows():
         assert_at(row, scenario.target, scenario.velocity)
+    with pytest.raises(ValueError, match="do not all lose the same time"):
+        detect_network(
+            scenario, [*links[:5], known_clocks(network_scene(scenario))[5]], REGION, cancel_clutter=False
+        )
+
+
+TARGET = (35e3, 45e3), (-120, 30), -15
+
+
+def with_target(**options):
+    return lit(PAPER, [TARGET], lambda j: ofdm(2**14, seed=j), **options)
+
+
+def assert_target_alone(links, **options):
+    ((_, row),) = detect_network(
+        PAPER, links, Region(REGION.position, TARGET[1]), **options
+    ).detections.iterrows()
+    assert_at(row, *TARGET[:2])
+
+
+def test_links_without_a_direct_path_need_their_offsets_unless_each_is_one_recording():
+    links = with_target()
+    with pytest.raises(ValueError, match=r"Tx1 to Rx1: .* no direct-path peak.* Give the offset"):
+        detect_network(PAPER, links, REGION)
+    both = [
+        np.array([link.reference[300 - 100 * (k % 3) :], link.surveillance]) for k, link in enumerate(links)
+    ]
+    assert_target_alone(
+        [Link(link.transmitter, link.receiver, each) for link, each in zip(links, both, strict=True)]
+    )
+
+
+def test_a_link_with_swapped_channels_is_refused():
+    first, *rest = with_target(direct_db=30)
+    with pytest.raises(ValueError, match=r"Tx1 to Rx1: .* swapped"):
+        detect_network(PAPER, [Link("Tx1", "Rx1", first.surveillance, first.reference), *rest], REGION)
+
+
+def test_far_clutter_is_cancelled_on_every_link():
+    links = [
+        dataclasses.replace(
+            link, surveillance=link.surveillance + 0.05 * np.roll(link.reference, 600)[300 - 100 * (k % 3) :]
+        )
+        for k, link in enumerate(with_target(direct_db=30))
+    ]
+    assert_target_alone(links)
+
+
+def test_stated_centres_are_brought_together_and_retuning_is_refused():
+    def tuned(channel, apart_hz, **fields):
+        shifted = channel * np.exp(-2j * np.pi * apart_hz / 1e6 * np.arange(len(channel)))
+        return dataclasses.replace(from_array(shifted, "a"), centre_hz=650e6 + apart_hz, **fields)
+
+    links = [
+        Link(link.transmitter, link.receiver, tuned(link.reference, 2e4 * k), tuned(link.surveillance, -3e4))
+        for k, link in enumerate(with_target(direct_db=30))
+    ]
+    assert_target_alone(links)
+    retuned = dataclasses.replace(links[0].reference, retuned_hz=(5e8,))
+    with pytest.raises(ValueError, match="retuned to 500,000,000 Hz"):
+        detect_network(PAPER, [dataclasses.replace(links[0], reference=retuned)], REGION)
 
 
 def test_bad_networks_are_refused():
