@@ -7,16 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipr.scenario import Scenario
+from ipr_recordings.io.recording import Samples
 from ipr_recordings.mapping.blocks import Blocks
 from ipr_recordings.mapping.cross_ambiguity import Grid
 from ipr_recordings.targets import sidelobes
 
+SEEN = -np.log(0.01)  # a link sees a target if its own statistic has a p-value below 0.01
 # An echo's peak is sought this many Doppler cells, which is under one resolution, from where the lattice puts it.
 _PEAK_SEARCH_ROWS = 3
 # An echo this few Doppler resolutions from zero has lost part of its main lobe to the clutter canceller.
 _SLOW = 1.25
 # The measured peak is low by up to 0.6 dB between cells, and by noise, so 2 dB more than its sidelobes is erased.
 _ERASING_MARGIN = 1.25
+
+
+def excess_delays(scenario: Scenario, positions: NDArray) -> NDArray[np.float64]:
+    """The samples by which an echo from each position follows the direct path, on every link."""
+    return (scenario.echo_delays(positions) - scenario.direct_delays()) * scenario.sample_rate_hz
 
 
 @dataclass
@@ -26,6 +33,7 @@ class LinkSurface:
     transmitter: int
     receiver: int
     blocks: Blocks
+    signal: Samples  # the surveillance channel as it was mapped
     grid: Grid
     table: NDArray[np.float32]  # (delay, Doppler), divided by the floor
     direct_delay: float  # samples by which the direct path follows the waveform estimate
@@ -40,11 +48,15 @@ class LinkSurface:
         """Each position's delay cell, and its Doppler cells per m/s along each coordinate."""
         link = (..., self.transmitter, self.receiver)
         rate = scenario.sample_rate_hz
-        delays = (scenario.echo_delays(positions) - scenario.direct_delays())[link] * rate + self.direct_delay
-        columns = np.clip(np.rint(delays * self.grid.per_sample), 0, len(self.table) - 1).astype(np.int64)
+        columns = self.columns(excess_delays(scenario, positions))
         with np.errstate(invalid="ignore"):  # a position on a site has no Doppler shift
             slopes = scenario.dopplers(positions[:, None], np.eye(positions.shape[1]))[link]
         return columns, np.nan_to_num(slopes) / (rate * self.grid.doppler_step)
+
+    def columns(self, delays: NDArray) -> NDArray[np.int64]:
+        """The delay cells for what `excess_delays` gives."""
+        own = delays[..., self.transmitter, self.receiver] + self.direct_delay
+        return np.clip(np.rint(own * self.grid.per_sample), 0, len(self.table) - 1).astype(np.int64)
 
     def cells(self, scenario: Scenario, positions: NDArray, velocities: NDArray) -> tuple[NDArray, NDArray]:
         """Where each position, with the velocity of the same index, falls in `table`."""

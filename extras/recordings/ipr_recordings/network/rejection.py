@@ -60,12 +60,19 @@ class Ledger:
         self._cells = [link.cells(scenario, self._positions, self._velocities) for link in surfaces]
         self._is_target = np.zeros(len(peaks), bool)
         self._history = [self._values()]  # over the floor, and then after each erasure
+        self._erased: list[int | None] = []  # each erasure's target, or None for one outside the region
 
     def record_erasure(self, position: NDArray, velocity: NDArray) -> None:
         """Note that the target in this cell has just been erased from the surfaces."""
         self._is_target |= np.all(self._positions == position, axis=1) & np.all(
             self._velocities == velocity, axis=1
         )
+        self._erased.append(sum(each is not None for each in self._erased))
+        self._history.append(self._values())
+
+    def record_outside(self) -> None:
+        """Note that a target outside the region has just been erased from the surfaces."""
+        self._erased.append(None)
         self._history.append(self._values())
 
     def rejected(self, left: NDArray[np.float32], velocity: NDArray[np.int64]) -> list[Rejected]:
@@ -94,7 +101,8 @@ class Ledger:
             return Reason.FLOOR, None
         if is_full and values[-1] > self._threshold:
             return Reason.CROWDED, None
-        return Reason.SIDELOBE, int(np.diff(values).argmin())
+        target = self._erased[np.diff(values).argmin()]
+        return Reason.OUTSIDE if target is None else Reason.SIDELOBE, target
 
 
 def _plain_map(

@@ -19,7 +19,7 @@ from ipr_recordings.mapping.cross_ambiguity import surface
 from ipr_recordings.mapping.intervals import DelaySpan
 from ipr_recordings.network import references
 from ipr_recordings.network.fusion import Target
-from ipr_recordings.network.link_surface import LinkSurface
+from ipr_recordings.network.link_surface import LinkSurface, excess_delays
 from ipr_recordings.network.references import Placed
 from ipr_recordings.report import diagnostics, raised_floor
 from ipr_recordings.targets.clean_subtraction import Subtraction, subtract_strong_echoes
@@ -59,6 +59,7 @@ class _Mapped:
     """A link's maps, (Doppler, delay), and what came of making them."""
 
     blocks: Blocks
+    signal: Samples
     statistic: NDArray[np.float32]
     floor: NDArray[np.float32] | None
     residual: Samples
@@ -106,7 +107,7 @@ def _plain_map(surveillance: Samples, waveform: Samples, plan: Plan, condition: 
     blocks = plan.blocks(waveform)
     statistic = surface(blocks, surveillance, plan.grid).statistic()
     statistic[np.abs(plan.grid.dopplers) < plan.grid.min_doppler] = 0
-    return _Mapped(blocks, statistic, None, surveillance, condition)
+    return _Mapped(blocks, surveillance, statistic, None, surveillance, condition)
 
 
 def _cleaned_map(
@@ -138,7 +139,9 @@ def _cleaned_map(
     blocks = cleaned.cancel.blocks
     statistic = cleaned.surface.statistic()
     statistic[plan.grid.notch(blocks.samples)] = 0
-    return _Mapped(blocks, statistic, subtraction.floor.level, cleaned.unfiltered, condition)
+    return _Mapped(
+        blocks, cleaned.residual, statistic, subtraction.floor.level, cleaned.unfiltered, condition
+    )
 
 
 def _checked_clutter_delay(link: Placed, cleaned: Cleaned, subtraction: Subtraction, plan: Plan) -> int:
@@ -164,7 +167,15 @@ def _link_surface(link: Placed, plan: Plan, mapped: _Mapped, cancelled: bool) ->
         table = np.ascontiguousarray(plain / mapped.floor.T)
     fraction = mapped.condition.fraction
     return LinkSurface(
-        link.transmitter, link.receiver, mapped.blocks, plan.grid, table, fraction, cancelled, plain
+        link.transmitter,
+        link.receiver,
+        mapped.blocks,
+        mapped.signal,
+        plan.grid,
+        table,
+        fraction,
+        cancelled,
+        plain,
     )
 
 
@@ -175,7 +186,7 @@ def other_statistics(
     if detectors is None:
         return {}
     rate = scenario.sample_rate_hz
-    delays = (scenario.echo_delays(target.position) - scenario.direct_delays()) * rate
+    delays = excess_delays(scenario, target.position)
     with np.errstate(invalid="ignore"):  # a position on a site has no Doppler shift
         dopplers = np.nan_to_num(scenario.dopplers(target.position, target.velocity)) / rate
     samples = len(channels[0].surveillance) - int(delays.max()) - _SPARE_SAMPLES

@@ -5,9 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ipr.exact import cfar_p_value
+from ipr_recordings.network.link_surface import SEEN
 from ipr_recordings.network.search import Outcome, Search
-
-_SEEN = -np.log(0.01)  # a link sees a target if its own statistic has a p-value below 0.01
 
 
 def detections(search: Search, outcomes: list[Outcome]) -> pd.DataFrame:
@@ -22,7 +21,7 @@ def detections(search: Search, outcomes: list[Outcome]) -> pd.DataFrame:
     )
     table["statistic"] = statistics
     table["p_value"] = cfar_p_value(statistics, len(search.links))
-    table["links_seen"] = np.array([np.count_nonzero(target.by_link > _SEEN) for target in targets], int)
+    table["links_seen"] = np.array([np.count_nonzero(target.by_link > SEEN) for target in targets], int)
     others = pd.DataFrame([row for outcome in outcomes for row in outcome.other_statistics])
     return table.assign(**{str(name): others[name] for name in others})
 
