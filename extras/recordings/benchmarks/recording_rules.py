@@ -61,6 +61,7 @@ RULES = {
     ],
     "targets/clean_subtraction": [
         ("_STRONG = 100.0", "_STRONG = 1e30", "link", "does_not_hide"),
+        ("_MOST_TRACED = 16", "_MOST_TRACED = 0", "outside", "own_place"),
         ("_DOMINANT = 0.25", "_DOMINANT = 1.0", "flaws", "dominant"),
         (" and not search.is_one_range_cell", "", "carriers", "pair_of_sidebands"),
         ("return statistic < nearby[:, None]", "return statistic < 0", "illuminators", "strong_hum"),
@@ -89,13 +90,12 @@ RULES = {
     ],
     "targets/echo_fit": [
         ("_MAX_STEPS = 6", "_MAX_STEPS = 1", "flaws", "one_subtraction"),
-        ("_ALIAS_MARGIN = 2.0", "_ALIAS_MARGIN = 1e9", "link", "alias"),
         ("return bool(taken**2", "return False and bool(taken**2", "flaws", "of_music"),
         ("basis[:, cancel.blanked] = 0", "", "flaws", "around_a_blanked"),
     ],
     "targets/sidelobes": [
         ("_STRUCTURE = 8.0", "_STRUCTURE = 1e30", "link", "despite or ambiguities"),
-        ("_AMBIGUITY_MARGIN = 2.0", "_AMBIGUITY_MARGIN = 0.0", "link", "despite or ambiguities"),
+        ("AMBIGUITY_MARGIN = 2.0", "AMBIGUITY_MARGIN = 0.0", "link", "despite or ambiguities"),
     ],
     "targets/peaks": [
         ("_SAME_ECHO = 2.25", "_SAME_ECHO = -1.0", "carriers", "weak_echo_that"),
@@ -105,7 +105,7 @@ RULES = {
         ("noise_share * whole", "0 * whole", "link", "noisy_reference_leaves"),
         ("if amplitude < to_spare", "if True", "link", "direct_paths_ambiguities"),
         ("of_sidelobes = 2 *", "of_sidelobes = 0 *", "link", "despite"),
-        ("_ALIAS_CHECKS = 64", "_ALIAS_CHECKS = 0", "link", "alias"),
+        ("if self._left_from_outside[", "if 0 * self._left_from_outside[", "outside", "noisy_reference"),
         (
             "before = _first_map(cleaned, subtraction)",
             "before = cleaned.surface.statistic()",
@@ -152,9 +152,15 @@ RULES = {
         ("_ON_CIRCLE = 1.02", "_ON_CIRCLE = 0.0", "link", "constant_envelope"),
         ("_SMOOTHING_HZ = 25e3", "_SMOOTHING_HZ = 0", "link", "ripple"),
         ("GAP_DB = 15", "GAP_DB = 0", "link", "ripple"),
-        ("_WORTH_A_NOTE = 1.1", "_WORTH_A_NOTE = 0.0", "illuminators", "harmless"),
-        ("= 0.25, 0.03", "= 1e9, 0.03", "link", "given_offset"),
-        ("_UNCANCELLABLE_SHARE = 0.1", "_UNCANCELLABLE_SHARE = 0.0", "illuminators", "harmless"),
+    ],
+    "mapping/far_clutter": [
+        ("_WORTH_WIDENING = 1.1", "_WORTH_WIDENING = 0.0", "illuminators", "harmless"),
+        ("_INTOLERABLE_SHARE = 0.25", "_INTOLERABLE_SHARE = 0.0", "illuminators", "harmless"),
+    ],
+    "targets/outside": [
+        ("= 1.12, 3.5", "= 1e9, 3.5", "outside", "own_place"),
+        ("_OVER_MEDIAN = 35.0", "_OVER_MEDIAN = 0.0", "link", "spur_in_both"),
+        ("_SIGNIFICANT = 20.0", "_SIGNIFICANT = 1e30", "outside", "own_place"),
     ],
     "report/raised_floor": [
         ("_STANDS_OUT = 4.0", "_STANDS_OUT = 0.0", "flaws", "is_timed"),

@@ -39,10 +39,18 @@ def noise(seed):
     return complex_noise((SAMPLES,), np.random.default_rng([seed, 1]))
 
 
+def unless_refused(*channels, **options):
+    """The result of `detect`, or None if it refuses the channels."""
+    try:
+        return detect(*channels, **options)
+    except ValueError:
+        return None
+
+
 def fm(runs=100):
     """The direct path of an FM station, and its echo. Every other scene has clutter; DNRs are 30 to 50 dB."""
     print(
-        "  | Programme | Rate | Within a tenth of a resolution | Others warned of | Scenes warned of | One row |"
+        "  | Programme | Rate | Within a tenth of a resolution | Others warned of or refused | All such scenes | One row |"
     )
     for rate, samples in ((240e3, 2**16), (2.4e6, 2**18)):
         for programme in ("speech", "music"):
@@ -56,12 +64,15 @@ def fm(runs=100):
                 sent, late = broadcast(samples, rate, programme, seed=seed), int(rng.integers(200, 1000))
                 x, y = scene(sent, paths, rate, dnr_db=rng.uniform(30, 50), seed=seed)
                 options = {"max_delay": 16 * scale, "max_doppler_hz": 60, "max_offset": 2000, "pfa": 1e-8}
-                result = detect(x[late:], y[200 : 200 - late or None], sample_rate_hz=rate, **options)
+                result = unless_refused(x[late:], y[200 : 200 - late or None], sample_rate_hz=rate, **options)
+                if result is None:
+                    warned += 1
+                    continue
                 # The width at half power, worked out apart from the product, and capped as for a 10 kHz signal.
                 power = np.abs(fft.ifft(np.abs(fft.fft(sent.astype("c8"))) ** 2)[: int(12 * scale) + 1]) ** 2
                 half = np.interp(-0.5, np.maximum.accumulate(-power / power[0]), np.arange(len(power)))
                 good = np.abs(result.intervals["offset"] - (late - 200)).max() <= 2 * half / 10
-                doubted = any("misplaced" in note or "no direct-path" in note for note in result.notes)
+                doubted = any("only to within" in note for note in result.notes)
                 placed, warned, unseen = placed + good, warned + doubted, unseen + (not good and not doubted)
                 one_row += len(result.detections) == 1 and abs(result.detections["doppler_hz"][0] - 43) < 5
             print(
@@ -83,20 +94,28 @@ def rivals(runs=100):
         return sent, [Echo(0, 0, rng.uniform(10, 28)), Echo(rng.uniform(6, 60), 0, 30)]
 
     for make in (second_transmitter, stronger_clutter_on_speech):
-        placed = warned = 0
+        outcomes = Counter()
         for seed in range(runs):
             rng = np.random.default_rng([seed, 7])
             channels = scene(*make(rng, seed), 240e3, dnr_db=rng.uniform(30, 60), seed=seed)
-            result = detect(*channels, sample_rate_hz=240e3, max_doppler_hz=20)
-            good = not result.intervals["offset"].any()
-            doubted = any(words in note for note in result.notes for words in ("misplaced", "unresolved"))
-            placed, warned = placed + good, warned + (doubted and not good)
-        print(f"  {make.__name__}: on its sample in {share(placed, runs)}; {warned} of the others warned of")
+            result = unless_refused(*channels, sample_rate_hz=240e3, max_doppler_hz=20)
+            if result is None:
+                outcomes["refused"] += 1
+            elif not result.intervals["offset"].any():
+                outcomes["placed"] += 1
+            elif np.isinf(result.intervals["range_resolution_m"]).all():
+                outcomes["with no range"] += 1
+            else:
+                is_doubted = any("only to within" in note for note in result.notes)
+                outcomes["in doubt" if is_doubted else "wrong"] += 1
+        print(
+            f"  {make.__name__}: on its sample in {share(outcomes.pop('placed'), runs)}; others {dict(outcomes)}"
+        )
 
 
 def repeats(runs=40):
     """A share of the power repeats every 200 to 12,000 samples. The channels start up to 16,000 samples apart."""
-    print("  | Share | Direct path, dB | Right offset | Called ambiguous | No direct path found | Wrong |")
+    print("  | Share | Direct path, dB | Right offset | Called ambiguous | Refused | Wrong |")
     for repeating, direct_db in itertools.product((0.5, 0.9, 0.99, 1), (20, -10)):
         outcomes = Counter()
         for seed in range(runs):
@@ -106,10 +125,14 @@ def repeats(runs=40):
             sent = np.sqrt(repeating) * np.resize(frame[:period], len(rest)) + np.sqrt(1 - repeating) * rest
             x, y = scene(sent, [Echo(0, 0, direct_db)], RATE, dnr_db=50, seed=seed)
             channels = x[max(0, offset) :][:SAMPLES], y[max(0, -offset) :][:SAMPLES]
-            result = detect(*channels, sample_rate_hz=RATE, max_delay=4, max_doppler_hz=20)
-            warned = [words for words in ("ambiguous", "no direct-path") if words in " ".join(result.notes)]
-            outcomes[warned[0] if warned else list(result.intervals["offset"]) == [offset]] += 1
-        counts = " | ".join(str(outcomes[each]) for each in (True, "ambiguous", "no direct-path", False))
+            result = unless_refused(*channels, sample_rate_hz=RATE, max_delay=4, max_doppler_hz=20)
+            if result is None:
+                outcomes["refused"] += 1
+            elif "ambiguous" in " ".join(result.notes):
+                outcomes["ambiguous"] += 1
+            else:
+                outcomes[list(result.intervals["offset"]) == [offset]] += 1
+        counts = " | ".join(str(outcomes[each]) for each in (True, "ambiguous", "refused", False))
         print(f"  | {repeating} | {direct_db} | {counts} |", flush=True)
 
 

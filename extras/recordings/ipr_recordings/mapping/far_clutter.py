@@ -75,8 +75,8 @@ def _refusal(delay: int, limit: int, reach: DelaySpan, offset: int, factor: int)
         )
     return (
         f"A strong stationary path at a delay of {delay} samples hides weak targets, and the canceller reaches "
-        f"only {limit} in these intervals. Lower the rate (--decimate), or turn the antenna away from it. If it is "
-        f"the direct path, use --offset {offset + delay * factor}. {regardless}"
+        f"only {limit} in these intervals. Lower the rate (--decimate), lengthen them, or turn the antenna away. "
+        f"If it is the direct path, use --offset {offset + delay * factor}. {regardless}"
     )
 
 

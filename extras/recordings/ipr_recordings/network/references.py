@@ -65,6 +65,11 @@ class Placed:
     lag: int
     fraction: float | None  # the rest of the lag, where it is known and need not be measured
 
+    @property
+    def is_one_recording(self) -> bool:
+        """Whether its two channels come from one file or array."""
+        return self.reference.origin == self.surveillance.origin
+
     def span(self) -> tuple[int, int]:
         """The part of the time line that both channels cover."""
         start = max(0, -self.offset)
@@ -127,7 +132,20 @@ def place(
         offset = _constant_offset(alignment, label)
         anchor, lag, fraction = timing(index, label)
         placed.append(Placed(label, *site, *pair, alignment, offset, anchor, lag, fraction))
+    _check_direct_paths(placed)
     return placed
+
+
+def _check_direct_paths(links: list[Placed]) -> None:
+    """Where some links have no direct path, one that seems to lie inside a recording may be a slow target's echo."""
+    without = [link.label for link in links if not link.alignment.found]
+    for link in links:
+        if without and link.alignment.measured and link.offset and link.is_one_recording:
+            raise ValueError(
+                f"{link.label}: The earliest path lies at an offset of {link.offset}, though the channels are of one "
+                f"recording, and {without[0]} has no direct path. It may be a slow target's echo. Give each "
+                "recording's offset, or if no link has a direct path, use --no-cancel."
+            )
 
 
 def _constant_offset(alignment: Alignment, label: str) -> int:

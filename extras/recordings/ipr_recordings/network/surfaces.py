@@ -152,7 +152,7 @@ def _checked_clutter_delay(link: Placed, cleaned: Cleaned, subtraction: Subtract
     refusals.check_offset(
         link.alignment,
         resolution=cleaned.lobe.resolution,
-        is_one_recording=link.reference.origin == link.surveillance.origin,
+        is_one_recording=link.is_one_recording,
         is_mistuned=bool(cleaned.mistuning),
     )
     return far_clutter.needed_delay(cleaned, subtraction.residual, plan.reach, link.offset)

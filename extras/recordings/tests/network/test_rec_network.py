@@ -223,6 +223,20 @@ def test_links_without_a_direct_path_need_their_offsets_unless_each_is_one_recor
     )
 
 
+@pytest.mark.parametrize("in_one_array", [False, True])
+def test_a_slow_echo_is_not_taken_for_a_direct_path(in_one_array):
+    slow = PAPER.replace(dnr_db=10, velocity=[20, 20])
+    region = Region(slow.target, slow.velocity)
+    links = [
+        Link(link.transmitter, link.receiver, *([np.array(pair)] if in_one_array else pair))
+        for link in network_scene(slow)
+        for pair in [(link.reference, link.surveillance)]
+    ]
+    with pytest.raises(ValueError, match=r"Give (the|each recording's) offset"):
+        detect_network(slow, links, region)
+    assert len(detect_network(slow, links, region, cancel_clutter=False).detections) == 1
+
+
 def test_a_link_with_swapped_channels_is_refused():
     first, *rest = with_target(direct_db=30)
     with pytest.raises(ValueError, match=r"Tx1 to Rx1: .* swapped"):

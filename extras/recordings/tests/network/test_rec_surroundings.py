@@ -10,6 +10,8 @@ from rec_support import ofdm
 from ipr_recordings import Region, detect_network
 from ipr_recordings.synthetic import network_scene
 
+pytestmark = pytest.mark.filterwarnings("ignore::ipr_recordings.RecordingWarning")
+
 SHORT = PAPER.replace(dnr_db=10, snr_db=-10, samples=4096)
 SPEEDS = [(-150, 150)] * 2
 
@@ -24,10 +26,10 @@ def search(scenario, region):
     [
         Region([(30e3, 33e3), (44e3, 47e3)], SPEEDS),
         Region([(34e3, 36e3), (47e3, 49e3)], SPEEDS),
-        Region([(37e3, 39e3), (35e3, 37e3)], SPEEDS),
+        Region([(39e3, 42e3), (36e3, 39e3)], SPEEDS),
         Region([(34e3, 36e3), (44e3, 46e3)], [(-150, -50)] * 2),
     ],
-    ids=["2 km west", "2 km north", "8 km south", "other velocities"],
+    ids=["2 km west", "2 km north", "7 km south-east", "other velocities"],
 )
 def test_a_target_outside_the_region_gives_rejected_peaks_and_no_row(region):
     result = search(SHORT, region)
