@@ -49,8 +49,9 @@ def unless_refused(*channels, **options):
 
 def fm(runs=100):
     """The direct path of an FM station, and its echo. Every other scene has clutter; DNRs are 30 to 50 dB."""
+    # A scene is flagged if it is refused, or its direct path is said to be in doubt.
     print(
-        "  | Programme | Rate | Within a tenth of a resolution | Others warned of or refused | All such scenes | One row |"
+        "  | Programme | Rate | Within a tenth of a resolution | Others flagged | Scenes flagged | One row |"
     )
     for rate, samples in ((240e3, 2**16), (2.4e6, 2**18)):
         for programme in ("speech", "music"):
