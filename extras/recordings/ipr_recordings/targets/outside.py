@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.signal import find_peaks
 
 from ipr_recordings.io.recording import Samples
 from ipr_recordings.io.samples import phasor
@@ -24,6 +23,7 @@ _MOST_ROUNDS = 3  # an ambiguity in both delay and Doppler leads to another ambi
 # Symbols repeat an echo along Doppler, and its own shift need not be the highest repeat. So several are tried.
 _MOST_REPEATS = 4
 _WEAKEST_REPEAT = 0.25  # of the highest one's amplitude, which leaves out that one's own sidelobes
+_MAIN_LOBE = np.arange(-2, 3)  # in half resolutions of Doppler
 _SIGNIFICANT = 20.0  # noise passes this statistic in one cell of 500 million
 # An echo has this many times the median power along delay. Interference matches a pilot equally at every delay.
 _OVER_MEDIAN = 35.0
@@ -122,10 +122,14 @@ class _Cuts:
         blocks = self.blocks
         delayed = np.roll(blocks.padded, delay)[blocks.lag : blocks.lag + blocks.samples]
         size = fft.next_fast_len(2 * blocks.samples)
-        amplitudes = fft.fftshift(np.abs(fft.fft(self.signal * delayed.conj(), size)))
+        amplitudes = np.abs(fft.fft(self.signal * delayed.conj(), size, overwrite_x=True))
         least = _WEAKEST_REPEAT * amplitudes.max()
-        peaks = find_peaks(np.pad(amplitudes, 1, constant_values=-1), least)[0] - 1
-        highest = peaks[np.argsort(-amplitudes[peaks])[:_MOST_REPEATS]].tolist()
-        return [
-            Place(delay, (peak - size // 2) / size, self.sweep, float(amplitudes[peak])) for peak in highest
-        ]
+        peaks = []
+        for _ in range(_MOST_REPEATS):
+            top = int(amplitudes.argmax())
+            if amplitudes[top] < least:
+                break
+            doppler = (top / size + 1 / 2) % 1 - 1 / 2
+            peaks.append(Place(delay, doppler, self.sweep, float(amplitudes[top])))
+            amplitudes[(top + _MAIN_LOBE) % size] = 0
+        return peaks

@@ -196,6 +196,6 @@ def test_clutter_past_the_limit_is_refused_unless_the_clutter_delay_is_given():
 
 @pytest.mark.parametrize("delay", [300, 5000, -300])
 def test_a_harmless_far_path_changes_nothing(delay):
-    result = search(*beside(Echo(delay, 0, -15)))
+    result = search(*beside(Echo(delay, 0, -12)))
     assert_found(result, [TARGET])
     assert result.notes == () and result.intervals["start"][0] == 96
