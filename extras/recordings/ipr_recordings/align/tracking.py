@@ -115,9 +115,14 @@ class _Pair:
             return np.zeros(0, np.complex64), np.zeros(0, np.complex64)
         return self.reference.read(start - lag, stop - lag), self.surveillance.read(start, stop)
 
+    def before_retuning(self, start: int, stop: int) -> int:
+        """Where a window should end. Retuning turns the direct path's phase, so its two sides could cancel."""
+        gaps = self.surveillance.gaps if self.surveillance.retuned_hz else ()
+        return min([stop, *(gap for gap in gaps if gap >= start + _PIECE)])
+
     def search(self, start: int, stop: int, around: int) -> Match | None:
         """The strongest path in a range of surveillance samples, within `max_offset` of `around`."""
-        stop = min(stop, self.stop)
+        stop = self.before_retuning(start, min(stop, self.stop))
         first = max(0, start - around - self.max_offset)
         last = min(self.reference.samples, stop - around + self.max_offset)
         if first >= last or start >= stop:
@@ -340,7 +345,8 @@ def _with_direct_path(pair: _Pair, run: Stretch, reach: int) -> _Part:
         return _Part(run.start, run.stop, Direct(run.offset, 0, False), None)
     tried = []
     for start in _spread(first, last, _WINDOW, math.ceil(2 * (last - first) / _WINDOW) - 1):
-        response = Response.of(*pair.read(start, min(last, start + _WINDOW), run.offset), reach)
+        stop = pair.before_retuning(start, min(last, start + _WINDOW))
+        response = Response.of(*pair.read(start, stop, run.offset), reach)
         direct = response.direct()
         tried.append(_Part(run.start, run.stop, replace(direct, delay=run.offset + direct.delay), response))
         if _distrust(direct) <= 1:

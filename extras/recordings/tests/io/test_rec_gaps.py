@@ -157,6 +157,20 @@ def test_captures_at_two_frequencies_are_searched_separately(tmp_path):
     refusal("600,000,000, then 500,000,000 Hz", *unequal, **OPTIONS)
 
 
+@pytest.mark.parametrize("turn", [1, 1j, -1])
+@pytest.mark.parametrize("offset", [0, 700])
+def test_two_retuned_files_are_aligned_whatever_phase_the_retuning_gives(turn, offset, tmp_path):
+    x, y = CHANNELS
+    channels = x[offset:], y * np.where(np.arange(len(y)) < HALF, 1, turn)
+    files = [
+        written(tmp_path / name, channel, {"frequency": 600e6}, {"sample_start": start, "frequency": 500e6})
+        for name, channel, start in zip("rs", channels, (HALF - offset, HALF), strict=True)
+    ]
+    result = run(*files, notes=False, **OPTIONS)
+    assert list(result.intervals["offset"]) == [offset, offset]
+    assert_found(result, [TARGET])
+
+
 @pytest.mark.parametrize(("stated", "apart_hz"), [(600.05e6, 5e4), ("599999990", -10), (None, 0), ("FM", 0)])
 def test_channels_are_brought_to_the_centre_that_the_reference_states(stated, apart_hz, tmp_path):
     x, y = CHANNELS
