@@ -1,13 +1,15 @@
 """The long measurements of `SubbandCfar` in docs/leakage.md: its Pfa down to 1e-4, and its cost in clean noise.
 
-    python benchmarks/leakage.py [pfa] [tail] [limits] [cost] [remedies]
+    python benchmarks/leakage.py [cut] [tail] [limits] [cost] [remedies]
 
-With no argument it runs all five, in about 15 minutes of processor time.
+With no argument it runs all five, in about 10 minutes of processor time.
 """
 
+import itertools
 import sys
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 import ipr
 from ipr import Channel, signals
@@ -57,16 +59,16 @@ def report(title: str, source, trials: int, scenario: ipr.Scenario = MOVING, ban
     print(f"{title}; {trials:,} trials. {'; '.join(cells)}", flush=True)
 
 
-def pfa() -> None:
-    for waveform in WAVEFORMS:
-        alone = (Channel(waveform=waveform, leakage_db=level) for level in (10, 30))
-        for channel in (*alone, everything(waveform, 10)):
-            report(str(channel), channel, 20_000)
+def cut() -> None:
+    report("White noise", Channel(), 20_000)
+    for waveform, dnr_db, level in itertools.product(WAVEFORMS, (-5, 20), (30, 50)):
+        title = f"Cut records of {waveform}, leakage at {level} dB, DNR = {dnr_db} dB"
+        report(title, recorded(waveform, level), 10_000, MOVING.replace(dnr_db=dnr_db))
 
 
 def tail() -> None:
     for waveform in WAVEFORMS:
-        report(str(everything(waveform, 30)), everything(waveform, 30), 200_000)
+        report(str(everything(waveform, 30)), everything(waveform, 30), 100_000)
 
 
 def limits() -> None:
@@ -74,19 +76,28 @@ def limits() -> None:
         report(
             f"The paper's cell, {bands} bands: FM at 30 dB with all", everything("fm", 30), 4000, PAPER, bands
         )
-    for waveform in WAVEFORMS:
-        long_clutter = Channel(waveform=waveform, clutter_db=20, clutter_taps=64)
-        report(str(long_clutter), long_clutter, 4000)
-    for waveform, level in (("ofdm", 30), ("fm", 10), ("fm", 30)):
-        report(f"Recorded {waveform}, leakage at {level} dB", recorded(waveform, level), 2000)
-    report("FM leakage at 30 dB, DNR = 20 dB", everything("fm", 30), 4000, MOVING.replace(dnr_db=20))
+    clean = MOVING.replace(dnr_db=20)
+    report("FM leakage at 30 dB with all, DNR = 20 dB", everything("fm", 30), 4000, clean)
+    long_clutter = Channel(waveform="fm", clutter_db=30, clutter_taps=64)
+    report(f"{long_clutter}, DNR = 20 dB", long_clutter, 4000, clean)
+    for bins in (12.8, 4):  # a symbol has 80 samples, so the cyclic prefix repeats at L / 80 = 12.8 bins
+        title = f"One link, one OFDM symbol behind the direct path, at {bins} bins"
+        report(title, Channel(waveform="ofdm", leakage_db=30), 4000, one_link(64, bins))
+
+
+def one_link(delay_samples: float, bins: float) -> ipr.Scenario:
+    """A transmitter beside its receiver, and a target that flies straight at them."""
+    range_m = delay_samples * speed_of_light / PAPER.sample_rate_hz / 2
+    sites = {"transmitters": [[0, 0]], "receivers": [[0, 1]], "target": [range_m, 0]}
+    return resolved(ipr.Scenario(**sites, dnr_db=20), bins)
 
 
 def cost() -> None:
-    """The SNR for a Pd of 0.9 at a Pfa of 0.01. Both thresholds are exact here, so the two have equal Pfa."""
+    """The SNR for a Pd of 0.9 at a Pfa of 0.01. Each has the threshold of the formula."""
     detectors = {
         "cfar_chain": "cfar_chain",
         "32 bands": ipr.SubbandCfar(MOVING),
+        "32 bands, no taper": ipr.SubbandCfar(MOVING, taper=0),
         "64 bands": ipr.SubbandCfar(MOVING, 64),
     }
     limits = cfar_thresholds(MOVING, 0.01, detectors)
@@ -101,9 +112,6 @@ def remedies() -> None:
     cases = [
         (Channel(waveform="ofdm", leakage_db=10), -5),
         (Channel(waveform="fm", leakage_db=10), -5),
-        (Channel(waveform="ofdm", leakage_db=30), -5),
-        (everything("fm", 10), -5),
-        (everything("fm", 30), -5),
         (Channel(waveform="ofdm", leakage_db=10), 30),
     ]
     for channel, dnr_db in cases:
@@ -122,6 +130,6 @@ def remedies() -> None:
 
 
 if __name__ == "__main__":
-    measurements = {each.__name__: each for each in (pfa, tail, limits, cost, remedies)}
+    measurements = {each.__name__: each for each in (cut, tail, limits, cost, remedies)}
     for name in sys.argv[1:] or measurements:
         measurements[name]()

@@ -97,7 +97,7 @@ figure = plots.sweeps(rates, None, "pfa")
 # %% [markdown]
 # ## What it shows
 #
-# A CFAR detector is a flat line on the nominal Pfa. An arrow marks an upper bound,
+# A CFAR detector is a flat line on the nominal Pfa. A triangle marks an upper bound,
 # where there were too few false alarms to measure. The points of one sweep share their
 # random numbers, so they tend to err together: if one interval misses the nominal Pfa,
 # its neighbours often do too.

@@ -16,7 +16,5 @@ Each step of the manual has a folder, and imports only from the steps before it:
 
 import lazy_loader
 
-import ipr  # noqa: F401  Its hook must see these modules load, to give them their old names.
-
 # __init__.pyi lists the public names. Each is imported on first use, so that `ipr --help` answers at once.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
