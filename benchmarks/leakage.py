@@ -20,6 +20,7 @@ from ipr.intervals import binomial_interval
 PAPER = ipr.Scenario.paper(dnr_db=-5)
 MOVING = resolved(PAPER)
 WAVEFORMS = ("ofdm", "fm")
+NEEDED = ["snr_db", "ci_low", "ci_high"]
 
 
 def everything(waveform: str, leakage_db: float) -> Channel:
@@ -82,14 +83,14 @@ def limits() -> None:
     report(f"{long_clutter}, DNR = 20 dB", long_clutter, 4000, clean)
     for bins in (12.8, 4):  # a symbol has 80 samples, so the cyclic prefix repeats at L / 80 = 12.8 bins
         title = f"One link, one OFDM symbol behind the direct path, at {bins} bins"
-        report(title, Channel(waveform="ofdm", leakage_db=30), 4000, one_link(64, bins))
+        report(title, Channel(waveform="ofdm", leakage_db=10), 4000, one_link(64, bins))
 
 
 def one_link(delay_samples: float, bins: float) -> ipr.Scenario:
     """A transmitter beside its receiver, and a target that flies straight at them."""
     range_m = delay_samples * speed_of_light / PAPER.sample_rate_hz / 2
     sites = {"transmitters": [[0, 0]], "receivers": [[0, 1]], "target": [range_m, 0]}
-    return resolved(ipr.Scenario(**sites, dnr_db=20), bins)
+    return resolved(ipr.Scenario(**sites, dnr_db=-5), bins)
 
 
 def cost() -> None:
@@ -104,7 +105,7 @@ def cost() -> None:
     curves = ipr.probabilities(
         MOVING, limits, 10_000, source=Channel(), snr_db=[-23.7, -22.9, -22.1, -21.3, -20.5]
     )
-    print(ipr.snr_for_pd(curves, 0.9).round(2).to_string(index=False))
+    print(ipr.snr_for_pd(curves, 0.9)[NEEDED].round(2).to_string())
 
 
 def remedies() -> None:
@@ -126,7 +127,10 @@ def remedies() -> None:
             curve = ipr.probabilities(
                 network, own, 600, source=channel, snr_db=middle + np.arange(-3, 3.1, 1.5)
             )
-            print(ipr.snr_for_pd(curve, 0.9).round(1).to_string(header=False, index_names=False), flush=True)
+            print(
+                ipr.snr_for_pd(curve, 0.9)[NEEDED].round(1).to_string(header=False, index_names=False),
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -92,7 +92,7 @@ rates = {
     swept: ipr.probabilities(network, limits, trials, seed=seed, **{swept: values})
     for swept, values in sweeps.items()
 }
-figure = plots.sweeps(rates, None, "pfa")
+figure = plots.sweeps(rates, None, "pfa", report.title(rates["dnr_db"]))
 
 # %% [markdown]
 # ## What it shows

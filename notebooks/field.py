@@ -188,7 +188,9 @@ between = ipr.probabilities(
 between = between.drop(columns="noise_variance")
 between.insert(1, "error_db", error_db * len(thresholds))
 
-title = f"False alarms when the receivers' gains differ. {report.title(between)}"
+digests = ["links", "network", "threshold_network"]  # left out of the titles
+setting = report.title(between.drop(columns=digests, errors="ignore"))
+title = f"False alarms when the receivers' gains differ\n{setting}"
 between_figure = yardstick.drift_figure(between, "error_db", title=title)
 
 # %% [markdown]
@@ -206,7 +208,8 @@ within = ipr.probabilities(
     case, thresholds, pfa_trials, imbalance_db=imbalances, seed=seed
 )
 shown = within[~within["detector"].isin(["known_noise", "common_noise"])]
-title = f"False alarms when a receiver's two channels differ. {report.title(shown)}"
+setting = report.title(shown.drop(columns=digests, errors="ignore"))
+title = f"False alarms when a receiver's two channels differ\n{setting}"
 within_figure = yardstick.drift_figure(shown, "imbalance_db", title=title)
 
 # %% [markdown]
@@ -291,7 +294,7 @@ notebook.say(
     "\n".join(f"- {line}" for line in against),
     f"**Calibration.** {report.escape(calibration)}",
     f"**Balance.** {report.escape(balance)}",
-    "`docs/robust.md` advises which detector to use.",
+    "`docs/beyond.md` advises which detector to use.",
 )
 
 # %% [markdown]

@@ -454,7 +454,7 @@ notebook.say(
 #
 # None of them has a proof for impulses that ring, or for impulses together with
 # leakage. There, simulate a threshold with `ipr.thresholds(..., source=...)`.
-# `docs/robust.md` has the full table.
+# `docs/beyond.md` has the full table.
 
 # %%
 run.save(tables=tables, figures=figures, captions=captions)

@@ -49,7 +49,6 @@ out: str = ""  # folder for figures/ and tables/; empty is output/
 # %%
 import numpy as np
 import pandas as pd
-from scipy.constants import speed_of_light
 
 import ipr
 from ipr import notebook, plots, report, signals
@@ -75,7 +74,7 @@ alone = network.only_transmitter(transmitter)
 site = np.array(alone.transmitters[0])
 away = site - np.mean(network.receivers, axis=0)
 away /= np.linalg.norm(away)
-spread_m = SPREAD_WAVELENGTHS * speed_of_light / alone.carriers_hz[0]
+spread_m = SPREAD_WAVELENGTHS * 3e8 / alone.carriers_hz[0]
 
 
 def delays(case):

@@ -151,7 +151,7 @@ needed.round(2)
 gain_figure, (axes,) = plots.panels()
 shown = curves[curves["detector"].isin(["All links", best])]
 shown = shown[shown["snr_db"] <= needed.loc[best, "snr_db"] + 5]
-plots.curves(axes, shown, "snr_db", "pd")
+plots.curves(axes, shown.drop(columns=["dnr_db", "nt", "nr"]), "snr_db", "pd")
 title = f"The network and its best link, DNR = {dnr_db:g} dB"
 gain_figure = plots.finish(
     gain_figure, f"{title}\n{report.setting(network, pfa)}", plots.trials_note(shown)

@@ -205,3 +205,15 @@ def test_a_column_figure_has_no_type_3_font_whatever_the_settings(tmp_path):
     with plt.rc_context({"pdf.fonttype": 3}):
         plots.column_figure(one_panel()).savefig(tmp_path / "figure.pdf")
     assert b"/Type3" not in (tmp_path / "figure.pdf").read_bytes()
+
+
+def test_an_exact_threshold_beside_simulated_ones_gives_one_curve():
+    simulated = ipr.thresholds(ipr.Scenario.paper(), 0.1, 1000, detectors="rao")
+    exact = ipr.estimates.cfar_thresholds(ipr.Scenario.paper(), 0.1, ["cfar"])
+    table = ipr.probabilities(ipr.Scenario.paper(), pd.concat([simulated, exact]), 500, dnr_db=[-10, 0, 10])
+    figure = plots.sweeps({"dnr_db": table}, None, "pfa")
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "Rao",
+        "CFAR (ours)",
+        "nominal Pfa",
+    ]

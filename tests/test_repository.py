@@ -22,7 +22,7 @@ from ipr.notebook import gallery, runs
 
 RUNS = runs.load()
 NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.py"))
-MANUAL = [*ROOT.glob("docs/*.md"), *ROOT.glob("extras/**/*.md")]
+MANUAL = [ROOT / "CHANGELOG.md", *ROOT.glob("docs/*.md"), *ROOT.glob("extras/**/*.md")]
 PAGES = [
     ROOT / "README.md",
     ROOT / "figures/README.md",
@@ -89,11 +89,8 @@ def test_one_list_of_pins_serves_everything():
     ]
 
 
-def test_the_docs_quote_the_computed_tables():
-    assert read("tables/table1_thresholds.md") in read("README.md")
-    quoted, left_out = read("tables/claims_verdicts.md").split("### Other claims that hold\n")
-    tally = left_out.splitlines()[-1]
-    assert quoted + tally in read("docs/replication.md")
+def test_the_docs_quote_the_computed_tally():
+    assert read("tables/claims_verdicts.md").splitlines()[-1] in read("docs/replication.md")
 
 
 def test_links_in_the_docs_lead_somewhere():

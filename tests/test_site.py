@@ -150,3 +150,10 @@ def test_a_click_on_a_figure_shows_it_at_full_size(visit, name):
     page = visit(name)
     page.locator("article img").first.click()
     page.wait_for_url("**/*.png")
+
+
+@pytest.mark.parametrize(("text", "title"), [("PNG", "Fig. 1:"), ("Table", "Table I:")])
+def test_a_link_to_a_result_opens_a_page_with_its_title(visit, text, title):
+    page = visit("index.html")
+    page.locator("table").get_by_role("link", name=text, exact=True).first.click()
+    assert page.locator("article h1").inner_text().startswith(title)

@@ -81,6 +81,8 @@ def search_terms(notebook: str) -> str:
     """Index entries, which a search ranks first: "Table I: thresholds" leads to its notebook by either half."""
     titles = [run.title for run in runs.select(["paper"]) if run.notebook == notebook]
     terms = dict.fromkeys(half.split(",")[0] for title in titles for half in title.split(": "))
+    spelled_out = [term.replace("Fig.", "Figure").replace("Table I", "Table 1") for term in terms]
+    terms |= dict.fromkeys(spelled_out)
     return "".join(f"```{{index}} ! {term}\n```\n\n" for term in terms)
 
 
@@ -95,8 +97,8 @@ def front_page(readme: str, pictures: str) -> Iterator[str]:
     buttons = " ".join(f"[{text}]({page})" for text, page in FIRST_STEPS.items())
     yield f"~~~{{container}} first-steps\n{buttons}\n~~~"
     yield opening["prose"].split("\n## ")[0]
-    yield section(readme, RESULTS)
     yield section(readme, VERDICT)
+    yield section(readme, RESULTS)
     yield "## The paper's figures"
     paper = [name for name, run in runs.load().items() if run.group == "paper"]
     for result in re.split(r"\n###? ", pictures):
@@ -122,6 +124,8 @@ def with_links(text: str, folder: Path, pages: Path, known: set[str]) -> str:
             )
         elif source.suffix == ".md":
             body = read(source)
+        elif source.suffix == ".png" and not is_shown(link):  # a browser would download it
+            body = with_links(f"![{source.stem}]({source.name})", Path(name).parent, pages, known)
         elif source.suffix in _SHOWN_AS:
             body = f"``````{_SHOWN_AS[source.suffix]}\n{read(source)}\n``````"
         else:
@@ -129,13 +133,27 @@ def with_links(text: str, folder: Path, pages: Path, known: set[str]) -> str:
             shutil.copy(source, pages / name)
             return f"/{name}"
         page = "files/" + re.sub(r"(^|/)[._]+", r"\1", name) + ".md"  # web servers hide names like these
-        write(pages / page, f"---\norphan: true\nnosearch: true\n---\n# `{name}`\n\n{body}\n")
+        write(pages / page, f"---\norphan: true\nnosearch: true\n---\n# {title_of(name)}\n\n{body}\n")
         return f"/{page}"
 
     # Every second part is a block of code, in which nothing is a link.
     parts = re.split(r"(?ms)(^```.*?^```)", text)
     parts[::2] = [_LINK.sub(bring, part) for part in parts[::2]]
     return "".join(parts)
+
+
+def is_shown(link: re.Match) -> bool:
+    """Whether a link is that of a picture, as in ![words](path)."""
+    return link.string[: link.start()].rpartition("[")[0].endswith("!")
+
+
+def title_of(name: str) -> str:
+    """For a result's file, the title of its run. For any other, its path."""
+    of_results = name.startswith(("tables/", "figures/"))
+    makers = [
+        run for run in runs.load().values() if of_results and Path(name).name.startswith(f"{run.name}_")
+    ]
+    return max(makers, key=lambda run: len(run.name)).title if makers else f"`{name}`"
 
 
 def from_root(link: str, folder: Path) -> str:

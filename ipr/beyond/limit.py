@@ -1,6 +1,6 @@
 """The least SNR for a detector of the Gram matrix that ignores the echoes' phases.
 
-It is not in the paper. docs/limit.md derives and checks it.
+It is not in the paper. docs/limit.md derives it.
 
 By the lemma of Neyman and Pearson, no test is more powerful than the likelihood ratio. Here that ratio is
 a mean over the unknown echoes, which `_limit_ratio` estimates from a few guesses of them, in two ways:
@@ -11,6 +11,9 @@ a mean over the unknown echoes, which `_limit_ratio` estimates from a few guesse
 
 The two close in on the limit as the guesses grow in number, and the interval always spans both. Enclosing a
 mean in this way is the idea of Grosse, Ghahramani and Adams's bidirectional Monte Carlo.
+
+No trials without a target are needed. Any data are 1/Λ times as likely without a target as with one, so Pfa is the
+mean of 1/Λ over the trials with a target, counting 0 for those below the threshold.
 """
 
 from __future__ import annotations

@@ -117,8 +117,8 @@ def differences(made_for: Mapping[str, Any], used_at: Mapping[str, Any]) -> Row:
     {'samples': 64}
     """
     names = list(_OF_EXACT_THRESHOLD if is_exact(made_for) else _OF_THRESHOLD)
-    has_multipath = max(made_for.get("mnr_db", -math.inf), used_at.get("mnr_db", -math.inf)) > -math.inf
-    has_source = {made_for.get("source", PAPER), used_at.get("source", PAPER)} != {PAPER}
+    has_multipath = made_for.get("mnr_db", -math.inf) > -math.inf
+    has_source = made_for.get("source", PAPER) != PAPER
     if "cell" in names and not (has_multipath or has_source):
         names.remove("cell")
     if "network" not in made_for:  # an older table has the arrays that were swept in place of a digest

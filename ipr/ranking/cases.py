@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ipr.engine.columns import COLUMNS
+from ipr.engine.columns import COLUMNS, LEVELS
 from ipr.scenario import FIELDS
 
 PART = "part"
@@ -55,7 +55,7 @@ def split(table: pd.DataFrame, along: str | None, measured: str | None = None) -
     table = table.reset_index(drop=True)
     if table.empty:
         return [Case({}, table)]
-    labelled = table.assign(**_versions(table))
+    labelled = table.assign(**_versions(table), **_assumptions(table))
     codes = pd.DataFrame({column: _codes(cells) for column, cells in labelled.items()})
     places = codes[along] if along else pd.Series(0, table.index)
 
@@ -98,6 +98,14 @@ def _versions(table: pd.DataFrame) -> dict[str, pd.Series]:
         return {}
     numbers = table.groupby("detector")["definition"].transform(lambda each: _codes(each).clip(lower=0) + 1)
     return {"version": numbers.groupby(table["run"]).transform("max") if "run" in table else numbers}
+
+
+def _assumptions(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """What the thresholds were set for. An exact threshold assumes no level, so it has no value there."""
+    if "threshold_trials" not in table:
+        return {}
+    levels = table.filter([f"threshold_{level}" for level in LEVELS])
+    return {name: cells.mask(table["threshold_trials"] == 0) for name, cells in levels.items()}
 
 
 def _codes(column: pd.Series) -> pd.Series:

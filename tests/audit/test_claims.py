@@ -24,7 +24,7 @@ def tables():
     """The committed figures, and the further experiments with few trials at a looser Pfa."""
     found = evidence.regenerated([ROOT], PAPER, paper_values.PFA)
     readings = pd.read_csv(ROOT / "tables" / "readings_thresholds.csv").query(
-        "links == 'per_transmitter' and not detector.str.endswith('aligned')"
+        "case == 'per_transmitter' and not detector.str.endswith('aligned')"
     )
     found["readings"] = readings.drop(columns=["paper", "deviation_percent"])
     # So few trials cannot show that Rao's threshold falls, so the paper's own two values stand in.
@@ -262,3 +262,8 @@ def test_the_fisher_information_is_the_covariance_of_the_scores():
     products = scores[:, :, None] * scores[:, None, :].conj()
     misfit = abs(products.mean(axis=0) - likelihood.fisher(theta)) / (products.std(axis=0) / np.sqrt(trials))
     assert misfit.max() < stats.norm.isf(RISK / 2 / misfit.size)
+
+
+def test_a_point_of_a_figure_is_named_by_the_level_that_the_figure_sweeps(tables):
+    assert all("at a DNR of" in check.what for check in checked(tables)["lowest_holds"])
+    assert all("at an MNR of" in check.what for check in checked(tables)["multipath_level"])

@@ -134,7 +134,9 @@ def _points(evidence: Evidence, *figures: str) -> pd.DataFrame:
     tables = []
     for name in figures:
         rows = evidence[name]
-        ratio, levels = ("an MNR", rows["mnr_db"]) if "mnr_db" in rows else ("a DNR", rows["dnr_db"])
+        ratio, levels = (
+            ("an MNR", rows["mnr_db"]) if rows["mnr_db"].nunique() > 1 else ("a DNR", rows["dnr_db"])
+        )
         places = [f"at {ratio} of {level:g} dB in {figure_name(name)}" for level in levels]
         tables.append(rows.assign(place=places))
     return pd.concat(tables, ignore_index=True)

@@ -21,7 +21,9 @@ from ipr.report import label
 def table(evidence: Evidence) -> list[Check]:
     network, _ = evidence["setting"]
     default = evidence["table1"].assign(links=network.links)
-    per_transmitter = paper_values.beside_table_i(evidence["readings"], network)
+    # This is a reading of the paper's network, though its columns rightly name another.
+    reading = evidence["readings"].drop(columns=["network", "cell", "links"])
+    per_transmitter = paper_values.beside_table_i(reading, network).assign(links="per_transmitter")
     entries = pd.concat([default, per_transmitter]).dropna(subset="paper")
     return [
         Check(
