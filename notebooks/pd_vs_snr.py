@@ -54,7 +54,7 @@ trials: int = 5_000_000  # behind each threshold and each Pfa point
 pd_trials: int = 100_000  # behind each Pd point
 seed: int = 0  # of the random numbers
 scenario: str = ""  # a TOML scenario file; empty is the paper's network
-source: str = ""  # a channel, such as "fm,leakage_db=10"; empty is the paper's model
+source: str = ""  # a channel, such as "ofdm" or "fm"; empty is the paper's model
 threshold_source: str = ""  # that thresholds assume, or "paper"; empty is the true one
 name: str = "fig03"  # starts the names of the files written
 out: str = ""  # folder for figures/ and tables/; empty is output/

@@ -17,15 +17,13 @@ def pytest_sessionstart(session):
         ipr.tail_probability(ipr.Scenario.paper(), "rao", 0.01, evaluations=5e4)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The slow files go first, so that the workers end together. Others that need `quick` then find it made."""
-    waiting = {item.path.name for item in items if "quick" in getattr(item, "fixturenames", ())}
-
-    def place(item):
-        name = item.path.name
-        return SLOW_FILES.index(name) if name in SLOW_FILES else len(SLOW_FILES) + (name in waiting)
-
-    items.sort(key=place)
+    """A test that needs every notebook run, or JupyterLab, is slow. Those files go first."""
+    for item in items:
+        if {"quick", "lab"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
 
 
 @pytest.fixture(scope="session")

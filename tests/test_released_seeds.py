@@ -81,15 +81,6 @@ def limit(scenario):
     return [found.estimate, found.ci_low, found.ci_high]
 
 
-def side_by_side():
-    from ipr.notebook import shared_draws
-
-    noise = shared_draws.shared(ipr.signals.complex_noise)
-    models = {"plain": (lambda *arguments: ipr.signals.aligned(*arguments, noise=noise), SHORT)}
-    values = shared_draws.simulate_together(models, 200, ["rao", "robust"], SEED)["plain"].values
-    return [each[[0, 100, -1]] for each in values.values()]
-
-
 def budget():
     network = ipr.link_budget(PAPER, eirp_w=1e4, rcs_m2=10, gain_db=10, noise_figure_db=5, loss_db=10)
     return [network.dnr(), network.snr(), 1e15 * np.broadcast_to(network.noise_variance, (2, 3))]
@@ -119,12 +110,13 @@ CASES = {
     "tail_probability": lambda: rare(ipr.tail_probability, PAPER, 0.025),
     "tail_threshold, multipath": lambda: rare(ipr.tail_threshold, PAPER.replace(mnr_db=0), 1e-4),
     "receive": received,
-    "simulate, robust": lambda: simulated(SHORT, PAST_A_BLOCK_OF_SAMPLES, ["robust"]),
+    "simulate, robust": lambda: simulated(
+        SHORT, PAST_A_BLOCK_OF_SAMPLES, ["robust"], source=ipr.signals.aligned
+    ),
     "simulate, weighted": lambda: simulated(TARGET, 200, {"w": ipr.Weighted([[1, 2, 3], [3, 1, 1]])}),
     "compare, given thresholds": compared_at_given_thresholds,
     "snr_limit": lambda: limit(PAPER),
     "snr_limit, fading": lambda: limit(PAPER.replace(dnr_db=0, fluctuation="swerling1")),
-    "simulate_together": side_by_side,
     "link_budget": budget,
 }
 

@@ -136,7 +136,14 @@ def test_search_finds_a_page(visit):
 
 @pytest.mark.parametrize(
     ("query", "notebook"),
-    [("Table I", "threshold_table"), ("threshold", "threshold_table"), ("Fig. 3", "pd_vs_snr")],
+    [
+        ("Table I", "threshold_table"),
+        ("threshold", "threshold_table"),
+        ("Fig. 3", "pd_vs_snr"),
+        ("Fig. 8", "pd_vs_snr"),
+        ("Figure 3", "pd_vs_snr"),
+        ("Table 1", "threshold_table"),
+    ],
 )
 def test_search_puts_the_papers_result_first(visit, query, notebook):
     page = visit(f"search.html?q={query}")

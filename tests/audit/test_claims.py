@@ -216,7 +216,7 @@ def test_the_low_pd_under_our_phase_convention_is_not_charged_to_the_paper(table
         ("fig03", lambda table: table.assign(dnr_db=5), "fig03 in .* dnr_db = 5, not -10"),
         ("fig04", lambda table: table.assign(mnr_db=3), "mnr_db = 3"),
         ("fig05", lambda table: table.drop(columns="threshold_dnr_db"), "dnr_db = 0, not -10"),
-        ("fig01", lambda table: table[table["dnr_db"] >= -5], "not from -10"),
+        ("fig01", lambda table: table[table["dnr_db"] >= -5], "dnr_db = -5.0 to 0.0, not"),
         ("fig08", lambda table: table.assign(fluctuation="swerling1"), "fluctuation"),
         ("table1", lambda table: table.assign(mnr_db=0), "mnr_db"),
         ("table1", lambda table: table[table["detector"] == "rao"], "all five"),

@@ -62,6 +62,7 @@ def test_a_worker_that_dies_midway_changes_nothing(client, tmp_path):
     assert died.exists()
 
 
+@pytest.mark.slow
 def test_the_scheduler_option(client, tmp_path):
     def tasks():
         return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)

@@ -11,10 +11,9 @@ import time
 import browser
 import jupytext
 import nbformat
+import pandas as pd
 import pytest
 from support import ROOT
-
-from ipr import notebook
 
 pytestmark = browser.needed
 
@@ -143,5 +142,9 @@ def test_a_slider_redraws_the_explorer_after_a_reload_and_its_setting_is_saved(l
     page.evaluate("window.jupyterapp.shell.currentWidget.content.activeCellIndex = 1000")
     do(page, "notebook:run-cell")
     saved = json.loads((clone / "saved" / "tables" / "explorer_provenance.json").read_bytes())
-    assert set(notebook.load_runs(clone / "saved")["samples"]) == {saved["parameters"]["L"]} == {2048}
+    assert (
+        set(pd.read_csv(clone / "saved" / "tables" / "explorer_pd.csv")["samples"])
+        == {saved["parameters"]["L"]}
+        == {2048}
+    )
     assert "Warning" not in str(cells(page)[-1]["outputs"])

@@ -126,6 +126,7 @@ def test_the_same_through_papermills_command(tmp_path, ipr_command):
     check_awkward_result(tmp_path / "20261224_1805", "007")
 
 
+@pytest.mark.slow
 def test_papermills_python_interface_with_another_backend_and_a_misspelling(tmp_path):
     def execute(kernel, **given):
         source, done = jupytext.read(RUNS["fig03"].source), tmp_path / "done.ipynb"
@@ -176,6 +177,7 @@ def test_a_failure_is_short_and_keeps_earlier_results(quick, tmp_path, ipr_comma
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_an_interrupt_stops_a_long_run(tmp_path):
     words = [sys.executable, "-m", "ipr", "reproduce", "table1", "-p", "trials", "1e10", "--out", tmp_path]
     environment = os.environ | {"IPR_PROGRESS": "text"}
@@ -197,6 +199,7 @@ def test_an_interrupt_stops_a_long_run(tmp_path):
     assert not (tmp_path / "tables").exists()
 
 
+@pytest.mark.slow
 def test_only_the_listed_parameters_write_to_the_repository(tmp_path, monkeypatch, ipr_command, capsys):
     assert runs.CHECKOUT == ROOT
     monkeypatch.setattr(runs, "CHECKOUT", tmp_path)
@@ -234,6 +237,7 @@ def test_help_needs_no_numerical_library():
     assert "reproduce" in done.stdout and "click" in done.stderr and "numpy" not in done.stderr
 
 
+@pytest.mark.slow
 def test_the_cfar_notebooks_leave_out_multipath_without_a_scatterer(tmp_path, monkeypatch, ipr_command):
     monkeypatch.setattr(_cores, "available", lambda: 1)  # a second kernel would only repeat the imports
     path = tmp_path / "bare.toml"

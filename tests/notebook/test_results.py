@@ -161,9 +161,9 @@ def test_a_sweep_finds_the_curves_in_a_table(file, along, estimate, monkeypatch)
     sweeps._figure(table, "swept")
     assert drawn == [(along, estimate)]
     monkeypatch.undo()
-    assert (
-        sweeps._figure(pd.concat([table, table.assign(**{estimate: table[estimate] / 2})]), "swept") is None
-    ), "Two curves would be drawn as one."
+    doubled = pd.concat([table, table.assign(**{estimate: table[estimate] / 2})])
+    panels = [len(sweeps._figure(each, "swept").axes) for each in (table, doubled)]
+    assert panels[1] == 2 * panels[0], "Two curves must not be drawn as one."
 
 
 def test_a_sweep_of_single_points_is_drawn_along_the_swept_parameter(tmp_path):
