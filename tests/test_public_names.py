@@ -69,6 +69,7 @@ def test_every_public_name_is_documented():
         assert not callable(value) or value.__doc__, name
 
 
+@pytest.mark.slow
 def test_a_result_of_the_paper_loads_nothing_beyond_it(tmp_path):
     program = """
 import json, runpy, sys

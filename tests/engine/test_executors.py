@@ -31,6 +31,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_an_executor_gives_the_local_numbers(client):
     scenario = PAPER.replace(mnr_db=0)
     for call in (

@@ -416,6 +416,7 @@ def test_a_notebook_runs_under_percent_run_and_as_an_export(run, tmp_path, form)
     assert (latest("samples")[0], saved()["parameters"]["gain"]) == (32, 2)
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_as_a_script(tmp_path):
     cells = [
         f' tags=["parameters"]{PARAMETERS}',

@@ -118,6 +118,7 @@ def test_a_sweep_with_awkward_parameters_and_a_detector_from_a_file(tmp_path, ip
     assert len(list(tmp_path.glob("here/runs/table1-*/notebooks/table1.ipynb"))) == 2
 
 
+@pytest.mark.slow
 def test_the_same_through_papermills_command(tmp_path, ipr_command):
     jupytext.write(jupytext.read(RUNS["table1"].source), "copy.ipynb")
     words = ["copy.ipynb", "done.ipynb", *AWKWARD, "-p", "L", "2.56e2", "--no-progress-bar"]

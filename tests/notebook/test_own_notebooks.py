@@ -47,6 +47,7 @@ def reproduce(*words):
     return stopped.value.code
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_each_value_afresh_in_the_published_style_and_leaves_the_notebook_alone(tmp_path):
     source = tmp_path / "notebooks" / "mine.ipynb"  # just where the executed copy would go
     source.parent.mkdir()
@@ -64,6 +65,7 @@ def test_a_sweep_runs_each_value_afresh_in_the_published_style_and_leaves_the_no
     assert again.values()["gain"] == 2.5, "An executed copy keeps the values that it ran with."
 
 
+@pytest.mark.slow
 def test_a_failure_after_the_save_does_not_claim_that_nothing_changed(tmp_path, capsys):
     (tmp_path / "mine.py").write_text(MINE, encoding="utf-8")
     (tmp_path / "beside.py").write_text("calls = []")
