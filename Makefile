@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# The install compiles no bytecode, so the first run must be allowed to. Without any, imports take three times as long.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: reproduce paper quick test lint bench lab site pins
 
 reproduce: $(VENV)/installed  # every table and figure

@@ -55,6 +55,8 @@ def main(*extras: str) -> None:
     if "no-index" not in settings and subprocess.run([*PIP, "install", "--quiet", *uv_pin]).returncode == 0:
         uv = [sys.executable, "-m", "uv", "pip", "install", "--python", sys.executable]
         variables = os.environ | uv_variables(settings)
+        if extras:  # the tests start many processes, each of which would compile what it imports
+            uv.append("--compile-bytecode")
         if subprocess.run([*uv, "--build-constraint", PINS, *wanted], env=variables).returncode == 0:
             return
         print("uv could not install the packages, so pip does.", file=sys.stderr)

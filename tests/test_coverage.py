@@ -178,6 +178,7 @@ def test_a_bad_budget(changes, message):
 @pytest.mark.parametrize(
     ("nt", "nr", "pfa"), [(1, 1, 1e-2), (2, 3, 1e-4), pytest.param(5, 8, 1e-10, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_a_map_agrees_with_the_design_formula_cell_by_cell(nt, nr, pfa, fluctuation):
     scenario = network(nt, nr, 3, samples=4096, fluctuation=fluctuation)
     budget = BUDGET | {"rcs_m2": 100, "reference_gain_db": -50, "ground_m": -1e6}

@@ -63,6 +63,7 @@ def test_probabilities_count_on_a_stream_of_their_own():
     assert len(np.unique(streams)) == np.size(streams)
 
 
+@pytest.mark.slow
 def test_threshold_intervals_cover_the_known_law():
     exact = ipr.cfar_threshold(0.02, 2)
     table = pd.concat(ipr.thresholds(SMALL, 0.02, 2000, detectors="cfar", seed=seed) for seed in range(300))

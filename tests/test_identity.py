@@ -103,6 +103,7 @@ def louder(scenario, trials, rng):
         (of_samples, SMALL.replace(samples=512), 4000, None),
     ],
 )
+@pytest.mark.slow
 def test_an_edit_of_the_values_at_the_threshold_alone_is_seen(
     monkeypatch, detector, scenario, trials, source
 ):

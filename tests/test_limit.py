@@ -41,6 +41,7 @@ def test_the_hypergeometric_ratio_against_mpmath(order, start, rise):
     ],
     ids=["short and imbalanced", "weak references", "fading"],
 )
+@pytest.mark.slow
 def test_the_test_on_the_engines_trials_just_reaches_pd_at_the_limit(scenario, grid):
     pfa, pd, trials = 0.1, 0.8, 10_000
     found = snr_limit(scenario, pfa, pd, trials=trials)
@@ -56,6 +57,7 @@ def test_the_test_on_the_engines_trials_just_reaches_pd_at_the_limit(scenario, g
     [{}, {"fluctuation": "swerling1"}, {"samples": 10**10, "dnr_db": 100}, {"samples": 11, "links": "equal"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_at_a_high_dnr_it_is_the_limit_for_a_known_waveform(changes):
     scenario = ipr.Scenario.paper(dnr_db=50).replace(**changes)
     assert agrees(snr_limit(scenario, 1e-4, trials=4000), references.known_waveform_db(scenario, 1e-4, 0.9))
@@ -73,6 +75,7 @@ def test_a_curve_that_rises_within_one_step_is_still_resolved(seed):
     assert agrees(found, references.energy_detector_db(1024, 1e-250, 0.9))
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_truth_and_is_no_wider_than_the_spread_of_seeds():
     scenario, runs = network(1, 1, dnr_db=60), 60
     truth = ipr.required_snr_db(scenario, 1e-6, 0.9, known_waveform=True)

@@ -166,6 +166,7 @@ def twin_axes_stacked():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("make", [one_panel, shared_axes, colour_bars, a_users_own, twin_axes_stacked])
+@pytest.mark.slow
 def test_a_column_figure_is_legible_and_whole(make):
     column = plots.column_figure(make())
     column.draw_without_rendering()

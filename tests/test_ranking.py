@@ -23,6 +23,7 @@ def compared(thresholds, scenario=PAPER, detectors="lrt", **options):
     )
 
 
+@pytest.mark.slow
 def test_paired_intervals_have_the_width_of_the_spread_over_seeds():
     scenario, seeds = network(1, 2, samples=256, dnr_db=0), 60
     table = pd.concat(

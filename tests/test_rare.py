@@ -19,6 +19,7 @@ def assert_near(found, exact):
 
 
 @pytest.mark.parametrize(("exact", "mnr_db"), [(0.3, None), (1e-4, 0), (1e-10, None)])
+@pytest.mark.slow
 def test_against_the_gamma_law(exact, mnr_db):
     found = ipr.tail_probability(
         PAPER.replace(mnr_db=mnr_db), "cfar", ipr.cfar_threshold(exact, 6), evaluations=5e5
@@ -43,12 +44,14 @@ def test_an_own_detector_whose_tail_lies_in_the_gamma_variates():
 
 
 @pytest.mark.parametrize("detector", ["lrt", "wald", "rao", "gradient", "a_gradient"])
+@pytest.mark.slow
 def test_against_plain_simulation(detector):
     found = ipr.tail_threshold(PAPER, detector, 1e-4, evaluations=2e5)
     events = ipr.probabilities(PAPER, {detector: found.estimate}, 2e6)["events"][0]
     assert abs(math.log(events / 200)) < ERRORS * math.sqrt(1 / 200 + found.relative_error**2)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     threshold = ipr.cfar_threshold(1e-6, 1)
     runs = [

@@ -64,6 +64,7 @@ def test_it_is_the_statistic_of_the_manual(nt, nr, length, bands):
 
 
 @pytest.mark.parametrize(("nt", "nr", "length", "bands"), [(1, 1, 12, 3), (2, 2, 47, 7), (1, 3, 40, 1)])
+@pytest.mark.slow
 def test_the_law_is_gamma_for_any_covariance_in_each_band_and_any_jump_at_the_ends(nt, nr, length, bands):
     scenario = network(nt, nr, samples=length, velocity=[9e3, 4e3])
     trials, rng = 10_000, np.random.default_rng(1)

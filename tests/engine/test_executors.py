@@ -13,6 +13,8 @@ from support import command
 
 import ipr
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 PAPER = ipr.Scenario.paper()
@@ -31,7 +33,6 @@ def client():
         yield client
 
 
-@pytest.mark.slow
 def test_an_executor_gives_the_local_numbers(client):
     scenario = PAPER.replace(mnr_db=0)
     for call in (
@@ -63,7 +64,6 @@ def test_a_worker_that_dies_midway_changes_nothing(client, tmp_path):
     assert died.exists()
 
 
-@pytest.mark.slow
 def test_the_scheduler_option(client, tmp_path):
     def tasks():
         return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)

@@ -168,6 +168,7 @@ def test_long_multipath_is_drawn_piecewise_to_the_same_numbers(monkeypatch):
     ("scenario", "trials"),
     [(network(4, 32), 96), (network(2, 16, mnr_db=0), 512), (PAPER.replace(mnr_db=0, samples=400_009), 16)],
 )
+@pytest.mark.slow
 def test_a_block_stays_within_the_memory_that_it_declares(scenario, trials):
     own = {"top": lambda gram: gram.s1.eigenvalue[:, 0]}
     (block,) = engine.blocks([Setting(scenario)], own, trials, 0, engine.Stream.SIMULATE)
@@ -198,6 +199,7 @@ def test_what_cannot_fit_is_refused():
 
 
 @pytest.mark.parametrize("first", ["", "import coverage; "])
+@pytest.mark.slow
 def test_a_users_own_coverage_does_not_break_numba(tmp_path, first):
     (tmp_path / "coverage.py").write_text("AREA = 7\n")
     script = f"{first}import ipr.engine._kernel; import coverage; print(coverage.AREA)"

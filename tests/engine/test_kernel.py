@@ -189,6 +189,7 @@ def test_gram_draws_match_the_sample_level_simulator(snr_db, fluctuation, mnr_db
     assert smallest_p_value(scenario, drawn) > RISK
 
 
+@pytest.mark.slow
 def test_gram_draws_match_at_the_papers_length():
     scenario = ipr.Scenario.paper(-10, -18, -10)
     direct = [ipr.statistics(*samples(scenario, 500, seed)) for seed in range(4)]

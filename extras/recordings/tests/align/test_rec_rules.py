@@ -60,6 +60,7 @@ WARNED = {
 
 
 @pytest.mark.parametrize(("family", "seed"), RIGHT.values(), ids=RIGHT)
+@pytest.mark.slow
 def test_the_offset_is_right(family, seed):
     assert scenes.fault(family, seed) is None
 

@@ -77,6 +77,7 @@ def assert_accounted_for(result, statistic, least):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_every_peak_of_a_plain_cross_ambiguity_function_is_in_one_table(seed):
     x, y = mixed_scene(seed)
     result = run(x, y, clutter_delay=CLUTTER_DELAY, pfa=1e-6, **OPTIONS, notes=False)

@@ -177,6 +177,7 @@ def real_radar(name):
 
 
 @pytest.mark.parametrize("name", ["1Fwd", "2Fwd", "3Fwd", "1Bcw", "2Bcw", "3Bcw"])
+@pytest.mark.slow
 def test_a_real_car_is_the_strongest_row_and_no_row_has_the_wrong_sign(name):
     result, peak_hz = real_radar(name)
     assert result.detections["doppler_hz"][0] == pytest.approx(peak_hz, abs=2)

@@ -51,6 +51,7 @@ def test_an_accelerating_echo_of_speech_is_at_its_own_delay():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_a_short_sweep_on_speech_is_one_row_at_its_own_delay(seed):
     """Syllables light only parts of the sweep, so it looks nearly steady, at another delay."""
     samples = 2 * SAMPLES
@@ -101,6 +102,7 @@ def test_the_direct_path_of_speech_is_found_before_stronger_clutter(seed, behind
 @pytest.mark.parametrize(
     ("carriers", "delay", "snr_db"), [(1024, 685, 25), (1024, 1748, 20), (2048, 779, 25)]
 )
+@pytest.mark.slow
 def test_pilots_do_not_turn_a_far_transmitter_into_an_earlier_path(carriers, delay, snr_db):
     channels = scene(ofdm(2 * SAMPLES, carriers=carriers), [Echo(0, 0, 30), Echo(delay, 0, snr_db)], RATE)
     result = search(*channels, max_delay=128)

@@ -168,6 +168,7 @@ def test_false_alarms_in_white_noise():
 
 
 @pytest.mark.parametrize("band", [0.5, 0.25])
+@pytest.mark.slow
 def test_false_alarms_with_both_channels_filtered(band):
     independent = assert_false_alarm_rates(
         lambda seed: [low_pass(each, band) for each in cluttered(seed)], 12

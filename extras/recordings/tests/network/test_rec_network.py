@@ -43,6 +43,7 @@ def test_the_papers_target_is_found_where_it_is_through_unknown_clock_offsets():
 
 
 @pytest.mark.parametrize(("dnr_db", "snr_db"), [(0, -15), (30, 5)])
+@pytest.mark.slow
 def test_a_target_in_one_links_clutter_notch_leaves_no_ghosts(dnr_db, snr_db):
     scenario = PAPER.replace(dnr_db=dnr_db, snr_db=snr_db)  # 19 Hz from Tx2 to Rx1, in a notch of 61 Hz
     region = Region([(30e3, 40e3), (40e3, 50e3)], REGION.velocity)
@@ -67,6 +68,7 @@ def test_the_statistics_on_the_peak_are_the_cores():
     assert row["links_seen"] >= 3
 
 
+@pytest.mark.slow
 def test_without_a_target_each_cell_follows_the_gamma_law():
     scenario = PAPER.replace(snr_db=None, samples=4096, dnr_db=-10)
     region = Region([(20e3, 35e3), (20e3, 45e3)], [500, -300], position_step=250)

@@ -50,6 +50,7 @@ def mixed_scene(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_every_peak_of_the_plain_map_is_in_one_of_the_tables(seed, monkeypatch):
     expected, find_targets = [], fusion.find_targets
 
@@ -117,6 +118,7 @@ def test_the_rejected_peaks_are_saved_and_counted_even_if_there_are_none(two_tar
     assert "Rejected peaks: 0" in result.summary()
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_of_machine_code_is_compiled_again(tmp_path):
     code = (
         "import pathlib, sys, numpy as np\n"
