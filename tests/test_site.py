@@ -117,7 +117,7 @@ def test_verdicts_and_tables_of_prose_take_the_width_of_a_phone(visit, name, sel
 
 def test_it_opens_on_the_verdict_and_the_papers_figures(visit):
     page = visit("index.html")
-    results_heading, verdict_heading, *_ = page.locator("article h2").all_inner_texts()
+    verdict_heading, results_heading, *_ = page.locator("article h2").all_inner_texts()
     assert "results" in results_heading and verdict_heading.startswith("Does the paper hold?")
     for run in runs.select(["paper"]):
         record = results.provenance(ROOT, run.name)
