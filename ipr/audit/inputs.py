@@ -64,7 +64,7 @@ def _wanted(name: str, network: Scenario, pfa: float) -> dict[str, Any]:
     """The value of each column of a result, or the two ends of its sweep."""
     setting = {key: -math.inf if value is None else value for key, value in SETTINGS[name].items()}
     if "transmitter" in setting:
-        network = network.only_transmitter(setting.pop("transmitter"))
+        network = network.only_transmitter(int(setting.pop("transmitter")))
     bare = columns.of_scenario(network.without_target()) | {"source": "paper"}
     assumed = {f"threshold_{key}": bare[key] for key in ("mnr_db", "imbalance_db", "network", "source")}
     assumed["threshold_dnr_db"] = setting["dnr_db"]

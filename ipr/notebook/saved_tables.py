@@ -42,7 +42,12 @@ def read(path: Path) -> pd.DataFrame:
         return pd.DataFrame()
     separator, (header, *body) = _split(text, path)
 
-    columns = zip(*(row.cells for row in [header, *body]), strict=True)
+    rows = [row.cells for row in [header, *body]]
+    if header.cells[1:] and all(
+        name.startswith(" ") for name in header.cells[1:]
+    ):  # "a, b" in place of "a,b"
+        rows = [[cell.lstrip(" ") for cell in cells] for cells in rows]
+    columns = zip(*rows, strict=True)
     filled = [(name.strip(), cells) for name, *cells in columns if "".join([name, *cells]).strip()]
     is_engines = {"detector", "ci_low", "ci_high"} <= {name for name, _ in filled}
     plain = []

@@ -83,3 +83,8 @@ def test_what_ipr_wrote_is_never_reinterpreted(tmp_path, table):
 def test_what_cannot_be_read_for_certain_is_named(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, text)
+
+
+def test_a_space_after_each_separator_is_no_part_of_a_setting(tmp_path):
+    (tmp_path / "t.csv").write_text("pd, source, links\n0.5, paper, equal\n")
+    assert saved_tables.read(tmp_path / "t.csv").iloc[0].tolist() == [0.5, "paper", "equal"]
