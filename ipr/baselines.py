@@ -52,12 +52,11 @@ def calibrated(scenario: Scenario, error_db: ArrayLike = 0.0) -> Scenario:
     """
     # Switch on the target, and any multipath, to read how their strength is shared among the links.
     lit = scenario.replace(snr_db=0, mnr_db=None if scenario.scatterer is None else 0)
-    return scenario.replace(
-        noise_variance=10 ** (np.asarray(error_db) / 10),
-        direct_links_db=10 * np.log10(lit.replace(dnr_db=0).dnr()),
-        target_links_db=10 * np.log10(lit.snr()),
-        multipath_links_db=None if scenario.scatterer is None else 10 * np.log10(lit.mnr()),
-    )
+    shares = {"multipath_links_db": None if scenario.scatterer is None else 10 * np.log10(lit.mnr())}
+    if not scenario.budget:  # a budget has given these already, and keeps them up to date
+        shares["direct_links_db"] = 10 * np.log10(lit.replace(dnr_db=0).dnr())
+        shares["target_links_db"] = 10 * np.log10(lit.snr())
+    return scenario.replace(noise_variance=10 ** (np.asarray(error_db) / 10), **shares)
 
 
 def _top(gram: Gram, channels: int) -> NDArray:

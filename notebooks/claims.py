@@ -63,7 +63,7 @@ run = notebook.start(globals())
 # ## The regenerated results
 #
 # Table I and the ten figures are read back from their files. A result is not used if
-# its record shows that it was made with other settings than the paper's.
+# its columns show that it was made with other settings than the paper's.
 
 # %%
 network = run.scenario()

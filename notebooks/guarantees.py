@@ -22,7 +22,8 @@
 # (Pd) when that is not so. Two more of our detectors assume less:
 #
 # - `robust` measures the spread of its correlation on the data. That allows for noise
-#   that is coloured, or impulsive, or shared by the receivers (`docs/robust.md`).
+#   that is coloured, or impulsive, or shared by the surveillance channels alone
+#   (`docs/robust.md`).
 # - `ipr.SubbandCfar` conditions each surveillance channel on the other channels, band
 #   by band. That allows for leakage, clutter and other stations (`docs/leakage.md`).
 

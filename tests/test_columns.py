@@ -217,3 +217,53 @@ def test_remembered_counts_are_those_of_a_new_simulation(monkeypatch):
 def test_a_size_past_its_limit_is_refused_at_once(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+SHORT = ipr.Scenario.paper(dnr_db=-5, samples=128)
+
+
+@pytest.mark.parametrize(
+    ("cut", "changes", "message"),
+    [
+        (
+            lambda table: table[["detector", "dnr_db", "threshold", "trials"]],
+            {"samples": 32},
+            "lost the columns",
+        ),
+        (lambda table: table.set_index("dnr_db"), {"dnr_db": -15}, "dnr_db = -5"),
+        (
+            lambda table: table[["detector", "threshold", "nt", "nr", "dnr_db"]],
+            {"dnr_db": -15},
+            "dnr_db = -5",
+        ),
+        (lambda table: ipr.probabilities(SHORT, table, 10), {}, "measured probabilities"),
+    ],
+)
+def test_a_table_that_was_cut_down_is_not_matched_elsewhere(cut, changes, message):
+    limits = ipr.thresholds(SHORT, 0.1, 1000, detectors="wald")
+    with pytest.raises(ValueError, match=message):
+        ipr.probabilities(SHORT.replace(**changes), cut(limits), 10, matched=True)
+    assert len(ipr.probabilities(SHORT, limits.set_index("detector"), 10, matched=True)) == 1
+
+
+def test_joined_points_of_one_threshold_are_one_curve_that_says_where_it_was_set():
+    limits = ipr.thresholds(SHORT, 0.1, 1000, detectors="wald")
+    joined = pd.concat(ipr.probabilities(SHORT.replace(dnr_db=level), limits, 500) for level in (-6, -5, -4))
+    figure = ipr.plots.sweep(joined, "dnr_db", "pfa")
+    assert figure.get_suptitle().startswith("Thresholds set at DNR = -5 dB")
+    assert [list(line.get_xdata()) for line in figure.axes[0].lines if line.get_gid() == "wald"] == [
+        [-6, -5, -4]
+    ]
+
+
+def test_a_loop_over_channels_is_drawn_along_their_level_and_no_row_is_dropped_unsaid():
+    def rates(**setting):
+        return ipr.probabilities(SHORT, {"cfar": 5}, 200, **setting)
+
+    looped = [rates(source=ipr.Channel(leakage_db=level)) for level in (0, 10)]
+    for joined, levels in [(looped, [0, 10]), ([*looped, rates(leakage_db=[20])], [0, 10, 20])]:
+        lines = ipr.plots.sweep(pd.concat(joined), "leakage_db", "pfa").axes[0].lines
+        assert [list(line.get_xdata()) for line in lines if line.get_gid() == "cfar"] == [levels]
+    with pytest.raises(ValueError, match="Not every row has a value of 'leakage_db'"):
+        ipr.plots.sweep(pd.concat([*looped, rates()]), "leakage_db", "pfa")
+    assert "no multipath" in ipr.plots.sweep(rates(mnr_db=[None, 0]), "mnr_db", "pfa").get_supxlabel()

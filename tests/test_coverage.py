@@ -300,3 +300,15 @@ def test_a_sweep_of_positions_warns_if_it_holds_an_average(levels, changes, held
     )
     with said:
         ipr.probabilities(scenario, {"cfar": 20}, 10, **sweep)
+
+
+def test_a_budget_is_followed_or_refused_after_other_changes():
+    budgeted, far = link_budget(PAPER, **BUDGET), [400e3, 45e3]
+    moved = ipr.baselines.calibrated(budgeted).replace(target=far)
+    np.testing.assert_allclose(moved.snr(), budgeted.replace(target=far).snr())
+    np.testing.assert_allclose(moved.noise_variance, 1)
+    own_links = budgeted.replace(direct_links_db=np.zeros((2, 3)), target_links_db=np.zeros((2, 3)))
+    with pytest.raises(ValueError, match="cannot follow this change"):
+        own_links.replace(samples=64).replace(target=far)
+    with pytest.warns(UserWarning, match="stays as given in snr_db"):
+        ipr.probabilities(budgeted.replace(snr_db=-35), {"cfar": 13}, 10, target=[far])

@@ -198,3 +198,26 @@ def test_the_bound_holds_where_cfar_fails(kind):
     most = stats.binom.isf(RISK, trials, pfa)
     assert np.sum(found["robust"] > robust_threshold(pfa, 4)) <= most
     assert np.sum(found["cfar"] > ipr.cfar_threshold(pfa, 4)) > most
+
+
+def alarms_when_the_references_hear_the_shared_noise(noise):
+    scenario, rng, trials = (
+        ipr.Scenario.paper(dnr_db=-5, links="equal", noise_variance=1),
+        np.random.default_rng(0),
+        1000,
+    )
+    one_link = ipr.Scenario(transmitters=[[0, 0], [1, 0]], receivers=[[0, 1]], target=[1, 1])
+    _, shared = ipr.Channel(noise=noise, **{"correlation": 0.9} if noise == "coloured" else {})(
+        one_link, trials, rng
+    )
+    reference, surveillance = ipr.receive(scenario, trials)
+    values = ipr.statistics(*ipr.align(scenario, reference + shared, surveillance + shared), "robust")[
+        "robust"
+    ]
+    return np.sum(values > robust_threshold(0.01, 6)), trials
+
+
+@pytest.mark.parametrize("noise", ["white", "coloured"])
+def test_the_bound_fails_when_the_references_hear_the_shared_noise(noise):
+    events, trials = alarms_when_the_references_hear_the_shared_noise(noise)
+    assert stats.binomtest(int(events), trials, 0.01, alternative="greater").pvalue < RISK

@@ -29,6 +29,7 @@ _MOST_NAMED = 6  # links in one warning
 _QUIETEST_SKY_DB = -21  # Fa of the cosmic background, 2.7 K
 _HIDDEN_DB = -300  # a scenario needs a finite level for a hidden link, and no L makes this one show
 
+_PER_LINK = frozenset({"direct_links_db", "target_links_db"})
 _LEVELS = frozenset({"noise_variance", "dnr_db", "snr_db", "direct_links_db", "target_links_db"})
 _INPUTS = ("transmitters", "receivers", "target", "origin_deg", "carriers_hz", "sample_rate_hz")
 
@@ -130,10 +131,17 @@ class _Origin:
         """What `Scenario.replace` gives."""
         plain = dataclasses.replace(scenario)
         origin = _Origin(self.arguments, self.levels - changes.keys())
-        if not origin.levels & {"direct_links_db", "target_links_db"}:
-            return plain.replace(**changes)
-        if changes.keys().isdisjoint(_INPUTS):
-            return origin._kept_by(plain.replace(**changes))
+        follows_paths = bool(origin.levels & _PER_LINK)
+        is_moved = not changes.keys().isdisjoint(_INPUTS)
+        if not (follows_paths and is_moved):
+            changed = plain.replace(**changes)
+            is_given = any(getattr(changed, name) is not None for name in _PER_LINK)
+            if is_moved and is_given and origin.levels & {"dnr_db", "snr_db"}:
+                raise ValueError(
+                    "This scenario has the average levels of a link budget, but links of your own, so its levels "
+                    "cannot follow this change. Make the change first, and call ipr.link_budget again."
+                )
+            return origin._kept_by(changed) if is_given else changed
         placeholders = {"noise_variance": 1.0, "direct_links_db": None, "target_links_db": None}
         return origin.applied(
             plain.replace(

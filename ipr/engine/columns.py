@@ -24,6 +24,7 @@ from ipr.scenario import FIELDS, LINK_FIELDS, Scenario
 Row = dict[str, Any]
 
 LEVELS = ("dnr_db", "snr_db", "mnr_db", "imbalance_db")
+CHANNEL_LEVELS = ("leakage_db", "clutter_db", "interference_db", "station_db")
 SIZES = ("samples", "nt", "nr")
 COLUMNS = (*LEVELS, *SIZES, "links", "fluctuation", "network", "cell", "source", "seed", "definition")
 
@@ -128,8 +129,8 @@ def differences(made_for: Mapping[str, Any], used_at: Mapping[str, Any]) -> Row:
 
 
 def is_exact(row: Mapping[str, Any]) -> bool:
-    """Whether a threshold comes from a formula. An older table says that by stating no L."""
-    return row.get("trials") == 0 or ("nt" in row and "samples" not in row)
+    """Whether a threshold comes from a formula. An older table says that by stating no L and no DNR."""
+    return row.get("trials") == 0 or ("nt" in row and not {"samples", "dnr_db"} & row.keys())
 
 
 def stated_rows(table: pd.DataFrame) -> list[Row]:
@@ -168,6 +169,30 @@ def with_threshold_setting(table: pd.DataFrame, differing: Iterable[Row]) -> pd.
         own = table[name] if name in table else [None] * len(table)
         table[f"threshold_{name}"] = [row.get(name, each) for row, each in zip(differing, own, strict=True)]
     return table
+
+
+def filled(table: pd.DataFrame) -> pd.DataFrame:
+    """Joined tables, without the gaps that a column of only some of them has left in the others.
+
+    A table has no `threshold_<name>` where that equals its own value, and no column for a level of its channel that
+    was not swept, which its `source` states.
+    """
+    found = {}
+    if "threshold_trials" in table:
+        for name in COLUMNS:
+            if name in table and (assumed := f"threshold_{name}") in table:
+                is_gap = table[assumed].isna() & table["threshold_trials"].notna()
+                found[assumed] = table[assumed].mask(is_gap, table[name].to_numpy())
+    for name in CHANNEL_LEVELS:
+        if name in table and table[name].isna().any():
+            found[name] = table[name].mask(table[name].isna(), level_of_channel(table, name).to_numpy())
+    return table.assign(**found)
+
+
+def level_of_channel(table: pd.DataFrame, name: str) -> pd.Series:
+    """A level such as `leakage_db`, as each row's `source` states it."""
+    texts = table.get("source", pd.Series("", table.index)).astype(str)
+    return pd.to_numeric(texts.str.extract(rf"(?:^|,){name}=([^,@]*)")[0], errors="coerce")
 
 
 def _cell(name: str, value: Any) -> Any:

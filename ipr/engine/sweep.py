@@ -96,8 +96,9 @@ def warn_of_fixed_averages(settings: Sequence[Setting], swept: Sequence[str]) ->
         levels = {
             name: {getattr(each.scenario, name) for each in settings} for name in _AVERAGES_ALONG[position]
         }
-        held = [name for name, values in levels.items() if values != {None}]
-        if held and not any(each.scenario.budget for each in settings):
+        budgeted = getattr(settings[0].scenario.budget, "levels", ())
+        held = [name for name, values in levels.items() if values != {None} and name not in budgeted]
+        if held:
             warnings.warn(
                 f"This sweep moves the {position}, but the average over the links stays as given in "
                 f"{' and '.join(held)}. So a longer path is no weaker, and the result does not show the effect "

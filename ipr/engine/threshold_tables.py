@@ -54,8 +54,14 @@ def checked(given: pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:
     """A table with `detector`, `threshold`, `ci_low` and `ci_high`."""
     if isinstance(given, Mapping | pd.Series):
         given = pd.DataFrame(list(given.items()), columns=["detector", "threshold"])
+    if isinstance(given, pd.DataFrame):  # a named index is a part of the table
+        given = given.reset_index([name for name in given.index.names if name and name not in given])
     if not isinstance(given, pd.DataFrame) or given.empty or not {"detector", "threshold"} <= set(given):
         raise ValueError("thresholds must be a table from ipr.thresholds, or a dict such as {'rao': 0.023}.")
+    if "events" in given:
+        raise ValueError(
+            "This table holds measured probabilities. Pass the table of ipr.thresholds behind it."
+        )
     table = given.reset_index(drop=True)
     values = [_checks.number("Each of thresholds", value) for value in table["threshold"]]
     for end in ("ci_low", "ci_high"):
@@ -113,6 +119,11 @@ def matches(
 
 def _refuse_unstated(row: Row, swept: Sequence[str], remedy: str) -> None:
     """A bare number, or an older table, cannot be matched to a sweep of something that it does not state."""
+    if row.get("trials") and not {"pfa", "samples"} & row.keys():  # every release has written one of these
+        raise ValueError(
+            f"The threshold of {row['detector']!r} has lost the columns that say what it was made for. "
+            f"Pass the whole table, or {remedy}."
+        )
     unstated = [name for name in swept if name not in (*row, "snr_db", "fluctuation")]
     if unstated and "network" not in row and not columns.is_exact(row):
         raise ValueError(

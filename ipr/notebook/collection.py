@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ipr import _checks
-from ipr.engine.columns import COLUMNS
+from ipr.engine.columns import COLUMNS, filled
 from ipr.notebook import column_types, older_results, results, saved_tables
 
 Result = tuple[Path, str]
@@ -89,7 +89,7 @@ def combine(found: Iterable[Result], table: str | None = None) -> pd.DataFrame:
             labels[f"{column}_parameter" if column in other_meanings else column] = _hashable(value)
         beside = pd.DataFrame([labels] * len(rows), columns=list(labels))
         tables.append(pd.concat([beside.drop(columns=rows.columns, errors="ignore"), rows], axis=1))
-    return column_types.separated(pd.concat(tables, ignore_index=True))
+    return column_types.separated(filled(pd.concat(tables, ignore_index=True)))
 
 
 def table_files(place: Path, name: str, record: Mapping[str, Any]) -> dict[str, Path]:

@@ -1,11 +1,14 @@
 """Results whose provenance file has format 1. That file held the setting of each table, in a list of `calls`."""
 
+import contextlib
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from ipr.engine import columns
+import ipr
+from ipr.engine import columns, sources
 from ipr.notebook.results import digest
 from ipr.scenario import Scenario
 
@@ -59,7 +62,7 @@ def _of_call(call: Mapping[str, Any]) -> columns.Row:
         made_for = _shared([columns.of_scenario(point) for point in assumed]) | made_for
     elif made_for.get("trials"):
         setting["threshold_trials"] = made_for["trials"]
-    unshared = dict.fromkeys(call.get("sweep", {}).keys() & columns.LEVELS, -float("inf"))
+    unshared = dict.fromkeys(call.get("sweep", {}).keys() & columns.LEVELS, math.inf)  # differs from any
     differing = {} if call.get("matched") else columns.differences(made_for, unshared | setting)
     return setting | {f"threshold_{name}": value for name, value in differing.items()}
 
@@ -73,6 +76,9 @@ def _source(described: Mapping[str, Any] | None) -> str:
     """Its fingerprint was taken on one scenario, so the digest is not that of a new table."""
     if described is None:
         return "paper"
+    if described.get("kind") == "Channel":
+        with contextlib.suppress(TypeError, ValueError):  # it had an array or a function
+            return sources.text(ipr.Channel(**described["fields"]))
     return f"{described.get('words') or described.get('kind', 'own')}@{digest(described['definition'])}"
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ipr import report
 from ipr.plots.frame import as_text, finish, label_outside, legend_label, panel_grid, panels
-from ipr.plots.lines import FEWEST_EVENTS, curves, is_bound, wrapped
+from ipr.plots.lines import FEWEST_EVENTS, along, curves, is_bound, wrapped
 from ipr.plots.style import NOMINAL_LINE, look
 from ipr.ranking.cases import split
 from ipr.report.alarms import NEAR_FACTOR
@@ -48,12 +48,15 @@ def sweep(
     >>> table = ipr.probabilities(ipr.Scenario.paper(), {"cfar": 19.57}, 1000, snr_db=[-20, -18, -16])
     >>> plt.close(sweep(table, "snr_db", "pd"))
     """
+    table, note = along(table, x), trials_note(table)
+    if (table[x] == -np.inf).any():
+        note += f"\nThe points with {case_words({x: -np.inf})} have no place on this axis."
     if table["detector"].nunique() == 1:
         figure, (axes,) = panels()
         curves(axes, table, x, y, nominal=_nominal(table, y, nominal))
     else:
         figure = case_panels(table, x, y, nominal=nominal)
-    return finish(figure, report.title(table) if title is None else title, trials_note(table))
+    return finish(figure, report.title(table) if title is None else title, note)
 
 
 def case_panels(table: pd.DataFrame, x: str, y: str, *, nominal: float | None = None) -> Figure:

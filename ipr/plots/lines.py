@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, MaxNLocator
 
+from ipr.engine import columns
 from ipr.plots.frame import as_text, legend_label
 from ipr.plots.style import AXIS_LABELS, BOUND_LABEL, NOMINAL_LINE, case_look, look
 from ipr.ranking import cases
@@ -47,6 +48,7 @@ def curves(
     A Pfa that rests on fewer than 5 false alarms is drawn as an upper bound. `nominal` marks a Pfa.
     `among` names the detectors of the whole figure, so that each looks the same in all its panels.
     """
+    table = along(table, x)
     if y == "behind_db" and "behind_low" in table:
         table = table.assign(ci_low=table["behind_low"], ci_high=table["behind_high"])
     if y == "pfa":
@@ -76,6 +78,18 @@ def curves(
     if nominal is not None:
         axes.axhline(nominal, **NOMINAL_LINE)
     _label_axes(axes, table, x, y)
+
+
+def along(table: pd.DataFrame, x: str) -> pd.DataFrame:
+    """The table with a value of `x` in every row. A row that has no place on that axis is refused."""
+    if x in columns.CHANNEL_LEVELS and x not in table:
+        table = table.assign(**{x: columns.level_of_channel(table, x)})
+    table = columns.filled(table)
+    if x not in table or table[x].isna().any():
+        raise ValueError(
+            f"Not every row has a value of {x!r}. Choose another column, or leave those rows out."
+        )
+    return table
 
 
 def is_bound(table: pd.DataFrame) -> pd.Series:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ipr.engine.columns import COLUMNS, LEVELS
+from ipr.engine.columns import CHANNEL_LEVELS, COLUMNS, LEVELS, filled
 from ipr.scenario import FIELDS
 
 PART = "part"
 """Numbers the tables that were joined without a column to tell them apart."""
 
-_OF_CHANNEL = ["leakage_db", "clutter_db", "interference_db", "station_db", "waveform", "noise"]
+_OF_CHANNEL = [*CHANNEL_LEVELS, "waveform", "noise"]
 _SUMMARIES = ["network", "cell", "source"]
 """These sum up other columns, so they are tried after those, and name a case only where those do not."""
 _PLAIN = ["nt", "nr", *FIELDS, *_OF_CHANNEL]
@@ -52,7 +52,7 @@ def split(table: pd.DataFrame, along: str | None, measured: str | None = None) -
     >>> [case.settings for case in split(table, "snr_db")]
     [{'dnr_db': 0}, {'dnr_db': 5}]
     """
-    table = table.reset_index(drop=True)
+    table = filled(table.reset_index(drop=True))
     if table.empty:
         return [Case({}, table)]
     labelled = table.assign(**_versions(table), **_assumptions(table))
