@@ -71,7 +71,7 @@ def thresholds(
     """
     points, swept = sweeps.points(scenario, source, sweep)
     points = [point.without_target() for point in points]
-    sweeps.warn_of_fixed_averages(points, swept)
+    sweeps.warn_of_fixed_averages(scenario, points, swept)
     chosen = resolved(detectors, points)
     trials = _checks.count("trials", trials)
     wanted = list(dict.fromkeys(sweeps.listed("pfa", pfa)))
@@ -261,7 +261,7 @@ def probabilities(
     points, swept = sweeps.points(scenario, source, sweep)
     if len({point.scenario.snr_db is None for point in points}) > 1:
         raise ValueError("snr_db mixes None with numbers. Ask for Pfa and for Pd in separate calls.")
-    sweeps.warn_of_fixed_averages(points, swept)
+    sweeps.warn_of_fixed_averages(scenario, points, swept)
     limits = threshold_tables.checked(thresholds)
     trials = _checks.count("trials", trials)
     if matched:

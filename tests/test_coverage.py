@@ -287,7 +287,7 @@ def test_noise_follows_a_new_site_if_the_other_sites_of_its_kind_shared_it():
         ({}, {"receivers": np.add(PAPER.receivers, 1)}, "moves the receivers.*in dnr_db"),
         ({"mnr_db": 0}, {"scatterer": [0, 0]}, "moves the scatterer.*in mnr_db"),
         ({}, {"target": [5e6, 0]}, None),
-        ({"snr_db": -20}, {"velocity": [0, 0], "dnr_db": 0}, None),
+        ({"snr_db": -20}, {"target": list(PAPER.target), "velocity": [0, 0], "dnr_db": 0}, None),
     ],
 )
 def test_a_sweep_of_positions_warns_if_it_holds_an_average(levels, changes, held):

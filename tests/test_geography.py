@@ -161,7 +161,7 @@ def test_a_strong_link_covers_the_circle_of_its_receiver_s_horizon(kind):
 
     # Beyond the transmitter's horizon a receiver has no reference. Within it, one sees further targets.
     far, near = (Grid((km * 1e3, 0, 30), 1, 2, scenario.origin_deg).positions()[0, 0] for km in (420, 90))
-    assert coverage.with_receiver(far).area_km2(grid, 0.9) <= area_km2
+    assert coverage.with_receiver(far).area_km2(grid, 0.9) == 0, "The formula is then out of its range."
     assert coverage.with_receiver(near).area_km2(grid, 0.9) > 1.05 * area_km2
 
 

@@ -90,15 +90,13 @@ def check_scenario(scenario: object) -> Scenario:
     return scenario
 
 
-def warn_of_fixed_averages(settings: Sequence[Setting], swept: Sequence[str]) -> None:
+def warn_of_fixed_averages(scenario: Scenario, settings: Sequence[Setting], swept: Sequence[str]) -> None:
     """A sweep of positions looks like a study of range, but is none unless the levels come from a link budget."""
+    budgeted = getattr(settings[0].scenario.budget, "levels", ())
     for position in _AVERAGES_ALONG.keys() & swept:
-        levels = {
-            name: {getattr(each.scenario, name) for each in settings} for name in _AVERAGES_ALONG[position]
-        }
-        budgeted = getattr(settings[0].scenario.budget, "levels", ())
-        held = [name for name, values in levels.items() if values != {None} and name not in budgeted]
-        if held:
+        moved = [point for point, _ in settings if getattr(point, position) != getattr(scenario, position)]
+        averages = [name for name in _AVERAGES_ALONG[position] if name not in budgeted]
+        if held := [name for name in averages if any(getattr(point, name) is not None for point in moved)]:
             warnings.warn(
                 f"This sweep moves the {position}, but the average over the links stays as given in "
                 f"{' and '.join(held)}. So a longer path is no weaker, and the result does not show the effect "

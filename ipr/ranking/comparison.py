@@ -90,7 +90,7 @@ def compare(
         raise ValueError(
             "compare finds the SNR, so it cannot sweep snr_db. For curves of Pd, use ipr.probabilities."
         )
-    sweeps.warn_of_fixed_averages(points, swept)
+    sweeps.warn_of_fixed_averages(scenario, points, swept)
     if thresholds is not None and both_link_models:
         raise ValueError("Given thresholds hold for one link model only. Pass both_link_models=False.")
     if both_link_models and "links" not in swept:
