@@ -24,6 +24,8 @@ from ipr.scenario import Scenario
 
 _MOST_IN_TAILS = 20_000_000
 """A value takes 16 bytes with its trial's number, and gathering a tail takes up to four times that."""
+_EXPECTED_POINTS = 2
+"""Of a sweep of thresholds, whose levels `counts` then expects. Table I has two, and it keeps only a few."""
 _MOST_ROWS = 1_000_000
 """Of one table of probabilities, which then takes about 1 GB to make."""
 
@@ -148,7 +150,7 @@ def simulated_thresholds(
             points[first : first + at_once], detectors, keep, trials, seed, workers, executor
         ):
             yield {name: _estimates(name, tail, wanted) for name, tail in tail_of.items()}
-    for point in points[-2:]:
+    for point in points[-_EXPECTED_POINTS:]:
         counts.expect(point, trials, seed, wanted[pfas[0]])
 
 

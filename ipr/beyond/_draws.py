@@ -26,12 +26,12 @@ _DEVIATION = 0.23  # root mean square, in radians per sample
 
 
 _POWER_TOLERANCE = 0.02  # of a user's noise: 0.1 dB
-_STANDARD_ERRORS = 5
-_NOISE_SAMPLES = (
-    2**24
-)  # in the long draw that measures its power, which then holds 17 impulses of 1 in a million
+_STANDARD_ERRORS = 5  # so that sound noise is refused less than once in a million draws
+_NOISE_SAMPLES = 2**24
+"""In the long draw that measures its power, which then holds 17 impulses of 1 in a million."""
 _NOISE_BATCHES = (16, 4096)  # the fewest and the most in that draw, whose scatter gives its error
 _of_unit_power: deque[Draw] = deque(maxlen=8)
+"""The latest functions that have passed the long draw. Only a few are kept, since one may hold a recording."""
 
 
 def ofdm(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:

@@ -29,9 +29,13 @@ _MOST_NAMED = 6  # links in one warning
 _QUIETEST_SKY_DB = -21  # Fa of the cosmic background, 2.7 K
 _HIDDEN_DB = -300  # a scenario needs a finite level for a hidden link, and no L makes this one show
 
-_PER_LINK = frozenset({"direct_links_db", "target_links_db"})
-_LEVELS = frozenset({"noise_variance", "dnr_db", "snr_db", "direct_links_db", "target_links_db"})
+_PATHS = frozenset({"direct_links_db", "target_links_db"})
+_LEVELS = frozenset({"noise_variance", "dnr_db", "snr_db", *_PATHS})
+"""The fields of a scenario that a budget sets."""
 _INPUTS = ("transmitters", "receivers", "target", "origin_deg", "carriers_hz", "sample_rate_hz")
+"""Those that it reads."""
+_FOR_ANY_SITES = {"noise_variance": 1.0, **dict.fromkeys(_PATHS)}
+"""Values that fit a network of any size. They stand in until the budget has been computed again."""
 
 # Recommendation ITU-R P.372, Table 1: median man-made noise is Fa = c - d log10(f / MHz), in dB.
 _MAN_MADE_C_AND_D = {"rural": (67.2, 27.7), "residential": (72.5, 27.7), "city": (76.8, 27.7)}
@@ -108,7 +112,7 @@ def link_budget(
     copies = {
         name: value if value is None else np.array(value, dtype=float) for name, value in arguments.items()
     }
-    return _Origin(copies, _LEVELS).applied(scenario)
+    return _Origin(copies, _LEVELS).with_levels(scenario, budget)
 
 
 @dataclass(frozen=True)
@@ -121,7 +125,10 @@ class _Origin:
     """The fields that the budget still decides, since the user has not replaced them."""
 
     def applied(self, scenario: Scenario) -> Scenario:
-        budget = Budget.of(scenario, **self.arguments)
+        """The scenario with the levels that the same arguments give for its sites."""
+        return self.with_levels(scenario, Budget.of(scenario, **self.arguments))
+
+    def with_levels(self, scenario: Scenario, budget: "Budget") -> Scenario:
         computed: dict[str, Any] = {"noise_variance": budget.noise_w}
         computed["dnr_db"], computed["direct_links_db"] = _levels_db("DNR", budget.dnr())
         computed["snr_db"], computed["target_links_db"] = _levels_db("SNR", budget.snr(scenario.target))
@@ -131,23 +138,20 @@ class _Origin:
         """What `Scenario.replace` gives."""
         plain = dataclasses.replace(scenario)
         origin = _Origin(self.arguments, self.levels - changes.keys())
-        follows_paths = bool(origin.levels & _PER_LINK)
         is_moved = not changes.keys().isdisjoint(_INPUTS)
-        if not (follows_paths and is_moved):
-            changed = plain.replace(**changes)
-            is_given = any(getattr(changed, name) is not None for name in _PER_LINK)
-            if is_moved and is_given and origin.levels & {"dnr_db", "snr_db"}:
-                raise ValueError(
-                    "This scenario has the average levels of a link budget, but links of your own, so its levels "
-                    "cannot follow this change. Make the change first, and call ipr.link_budget again."
-                )
-            return origin._kept_by(changed) if is_given else changed
-        placeholders = {"noise_variance": 1.0, "direct_links_db": None, "target_links_db": None}
-        return origin.applied(
-            plain.replace(
-                **{name: placeholders[name] for name in origin.levels & placeholders.keys()}, **changes
+        if is_moved and origin.levels & _PATHS:
+            blank = {name: value for name, value in _FOR_ANY_SITES.items() if name in origin.levels}
+            return origin.applied(plain.replace(**blank, **changes))
+
+        changed = plain.replace(**changes)
+        if all(getattr(changed, name) is None for name in _PATHS):  # which is how a user drops a budget
+            return changed
+        if is_moved and origin.levels & {"dnr_db", "snr_db"}:
+            raise ValueError(
+                "This scenario has the average levels of a link budget, but links of your own, so its levels "
+                "cannot follow this change. Make the change first, and call ipr.link_budget again."
             )
-        )
+        return origin._kept_by(changed)
 
     def of_links(self, transmitters: slice, receivers: slice) -> "_Origin":
         """The same for a part of the network."""
@@ -270,9 +274,10 @@ class Budget:
 def _refuse_shared_carriers(scenario: Scenario) -> None:
     """The default carrier stands for one that was not stated, so several transmitters may have it."""
     carriers, masts = np.unique(scenario.carriers_hz, return_counts=True)
-    for carrier in carriers[(masts > 1) & (carriers != Scenario.carriers_hz)]:
+    shared = carriers[(masts > 1) & (carriers != Scenario.carriers_hz)]
+    if len(shared):
         raise ValueError(
-            f"Several transmitters share the carrier of {carrier / 1e6:g} MHz. A receiver cannot separate them, so "
+            f"Several transmitters share the carrier of {shared[0] / 1e6:g} MHz. A receiver cannot separate them, so "
             "their links are not independent, as the detectors assume. Keep one of them, or give each its own carrier."
         )
 

@@ -45,8 +45,8 @@ class SubbandCfar:
     taper
         The share of the record over which a Tukey window falls to zero and rises again (Harris, Proc. IEEE 66, 1978).
         A real record is cut from a longer signal, and the jump where its ends meet would spread strong leakage over
-        every band.
-        A taper makes neighbouring bins slightly dependent, so the law is exact for 0, and measured otherwise.
+        every band. A taper makes neighbouring bins slightly dependent, so the law is exact for 0, and measured
+        otherwise.
 
     Examples
     --------
@@ -87,12 +87,12 @@ class SubbandCfar:
         nr, length = self.scenario.nr, self.scenario.samples
         frames = frames_of(self.scenario)
 
-        channels = fft.fft(
-            np.concatenate([reference, surveillance], axis=-2, dtype=complex), overwrite_x=True
+        # The references are in the direct frame already.
+        direct = fft.ifft(
+            frames.to_direct(fft.fft(np.asarray(surveillance, dtype=complex))), overwrite_x=True
         )
-        channels[..., nr:, :] = frames.to_direct(channels[..., nr:, :])
+        channels = np.concatenate([reference, direct], axis=-2)
         window = self._window()
-        channels = fft.ifft(channels, overwrite_x=True)
         channels *= window
         channels = fft.fft(channels, overwrite_x=True)
         templates = frames.to_direct(_waveform_estimates(channels))

@@ -133,6 +133,11 @@ def is_exact(row: Mapping[str, Any]) -> bool:
     return row.get("trials") == 0 or ("nt" in row and not {"samples", "dnr_db"} & row.keys())
 
 
+def without_exact(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of results whose thresholds were simulated, and so assume a setting."""
+    return table[table["threshold_trials"] != 0] if "threshold_trials" in table else table
+
+
 def stated_rows(table: pd.DataFrame) -> list[Row]:
     """The rows of a table, each without its empty cells."""
     rows = table.to_dict("records")

@@ -14,7 +14,7 @@ import numpy as np
 
 from ipr.engine import _parallel, tails
 from ipr.engine.block import Block, Stream, blocks
-from ipr.engine.registry import BUILT_IN, Detector
+from ipr.engine.registry import Detector
 from ipr.engine.sweep import Setting
 from ipr.scenario import Scenario
 
@@ -60,7 +60,7 @@ def above(
     wanted = [[(names[label], level) for label, level in levels] for levels in wanted]
     if missing := [place for place, levels in enumerate(wanted) if not known[place].keys() >= set(levels)]:
         built_in = {name: detectors[label] for label, name in names.items()}
-        built_in |= {name: BUILT_IN[name] for name in tails.by_products(built_in)}
+        built_in |= tails.by_products(built_in)
         counted = [[*wanted[place], *_expected(points[place].scenario, built_in)] for place in missing]
         counted = [list(dict.fromkeys(levels)) for levels in counted]
         found = simulate([points[place] for place in missing], built_in, counted)

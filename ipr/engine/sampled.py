@@ -27,7 +27,9 @@ _BATCH_SAMPLES = 2**17
 _BATCHES = 12  # in a block, which then takes about a tenth of a second
 
 _ROUNDING = 1e-5  # of the largest sample: a hundred times that of single precision
-_TRIALS_IN_DIGEST = 8
+_TRIALS_IN_DIGEST = (
+    8  # of a batch: too many to recur by chance in a recording, and few enough to hash at once
+)
 _SOURCE_COPIES = 10  # how many arrays of the size asked for a source may need
 
 

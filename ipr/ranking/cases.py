@@ -17,6 +17,8 @@ PART = "part"
 _OF_CHANNEL = [*CHANNEL_LEVELS, "waveform", "noise"]
 _SUMMARIES = ["network", "cell", "source"]
 """These sum up other columns, so they are tried after those, and name a case only where those do not."""
+_CHANGE_NO_SUMMARY = ("snr_db", "nominal_pfa", "pd")
+"""Along these, a change in one of the summaries can only mean another case."""
 _PLAIN = ["nt", "nr", *FIELDS, *_OF_CHANNEL]
 SETTINGS = [
     *("case", *_PLAIN, "nominal_pfa", "pd_wanted", *_SUMMARIES),
@@ -163,11 +165,7 @@ def _begins_cases(
         return False
     if along is None:
         return True
-    if column in _SUMMARIES and along not in (
-        "snr_db",
-        "nominal_pfa",
-        "pd",
-    ):  # it may change with the axis alone
+    if column in _SUMMARIES and along not in _CHANGE_NO_SUMMARY:  # it may change with the axis alone
         return not _follows_from(codes, column, [*curve, along])
     return not (
         _follows_from(codes, column, [*curve, along]) and _follows_from(codes, along, [*curve, column])

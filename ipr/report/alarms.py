@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ipr.engine import columns
 from ipr.ranking import cases
 from ipr.report.markup import escape, markdown
 from ipr.report.titles import case_by_case, case_words, heading, nominal_pfa, number_text, setting
@@ -45,7 +46,7 @@ def pfa_summary(table: pd.DataFrame, nominal: float | None = None) -> str:
     `nominal` Pfa is the table's own. Thresholds that were set for different cases are judged apart.
     """
     set_for = list(table.filter(regex="^nominal_pfa$|^threshold_(?!trials)"))
-    simulated = table[table["threshold_trials"] != 0] if "threshold_trials" in table else table
+    simulated = columns.without_exact(table)
     if not set_for or not simulated.groupby("detector")[set_for].nunique().gt(1).any(axis=None):
         return _pfa_summary(table, nominal)
     return " ".join(

@@ -90,8 +90,7 @@ def shared(table: pd.DataFrame, column: str) -> Any:
 
 def where_set(table: pd.DataFrame) -> str:
     """What the thresholds were set for, where that differs from what was simulated. It is empty if nothing does."""
-    table = columns.filled(table)
-    simulated = table[table["threshold_trials"] != 0] if "threshold_trials" in table else table
+    simulated = columns.without_exact(columns.filled(table))
     by_detector: dict[str, list[str]] = {}
     for name, rows in simulated.groupby("detector", sort=False) if "detector" in table else ():
         assumed = {
