@@ -98,6 +98,7 @@ def test_table_i_under_another_seed():
 
 
 def test_threshold_memory_does_not_grow_with_the_trials():
+    ipr.thresholds(SMALL, 0.1, 100)  # so that loading the kernel is not counted, if this test runs first
     tracemalloc.start()
     ipr.thresholds(SMALL, 1e-4, 4e6, workers=2)
     peak = tracemalloc.get_traced_memory()[1]
