@@ -16,12 +16,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import ipr
-from ipr import engine, notebook, plots, signals
+from ipr import notebook, plots, signals
 from ipr.beyond.coverage import Coverage
+from ipr.engine.block import BLOCK
 from ipr.notebook import results
 
 PAPER = ipr.Scenario.paper()
-TRIALS = 8 * engine.BLOCK
+TRIALS = 8 * BLOCK
 SAMPLE_TRIALS = 1024
 """Trials on samples take about a thousand times as long."""
 LINKS = (-2, -1)

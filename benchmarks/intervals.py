@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import ipr
-from ipr import engine
+from ipr.engine.block import BLOCK
 from ipr.intervals import binomial_interval
 
 PAPER = ipr.Scenario.paper()
@@ -31,9 +31,9 @@ def coverage(detector, threshold, truth):
 def shared_waveforms():
     """Compare the variance of Pd from block to block with that of independent trials, in the case of Fig. 8."""
     scenario = ipr.Scenario.paper(dnr_db=0, snr_db=-24, mnr_db=0)
-    values = ipr.simulate(scenario, BLOCKS * engine.BLOCK, detectors="rao")["rao"].reshape(BLOCKS, -1)
+    values = ipr.simulate(scenario, BLOCKS * BLOCK, detectors="rao")["rao"].reshape(BLOCKS, -1)
     pd_of_each_block = np.mean(values > np.median(values), axis=1)
-    binomial_variance = 0.5 * (1 - 0.5) / engine.BLOCK
+    binomial_variance = 0.5 * (1 - 0.5) / BLOCK
     ratio = pd_of_each_block.var(ddof=1) / binomial_variance
     low, high = ratio * (BLOCKS - 1) / stats.chi2.ppf([0.975, 0.025], BLOCKS - 1)
     print(f"Variance of Pd = 0.5 in Fig. 8's case, over the binomial: {ratio:.2f} ({low:.2f} to {high:.2f})")

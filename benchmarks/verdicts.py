@@ -7,6 +7,7 @@ import pandas as pd
 import ipr
 from ipr import paper_values, ranking
 from ipr.audit import claims, inputs, verdicts
+from ipr.engine import Sampling
 from ipr.notebook import runs
 
 NETWORK = ipr.Scenario.paper()
@@ -29,7 +30,10 @@ def judged(seed):
         own = limits[limits["dnr_db"] == dnr_db]
         tables[name] = ipr.probabilities(NETWORK, own, trials, dnr_db=dnr_db, mnr_db=mnr_db, seed=seed)
 
-    tables["setting"] = NETWORK, ranking.Experiment(pfa, trials, parameters["claims"]["pd_trials"], seed)
+    tables["setting"] = (
+        NETWORK,
+        ranking.Experiment(pfa, Sampling(trials, seed), parameters["claims"]["pd_trials"]),
+    )
     table, _ = verdicts.tables(claims.checks_of(tables))
     return table.set_index("claim")
 

@@ -30,7 +30,7 @@ from .beyond.rare import tail_threshold as tail_threshold
 from .beyond.subband import SubbandCfar as SubbandCfar
 from .detectors import Weighted as Weighted
 from .engine import simulate as simulate
-from .engine.registry import statistics as statistics
+from .engine.calling import statistics as statistics
 from .estimates import fixed_level as fixed_level
 from .estimates import probabilities as probabilities
 from .estimates import thresholds as thresholds

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipr import _checks
 from ipr.engine import Source, columns, counts, identity, tails, threshold_tables
 from ipr.engine import sweep as sweeps
+from ipr.engine._parallel import Sampling
 from ipr.engine.block import check_detectors, source_for
 from ipr.engine.edits import released_name
 from ipr.engine.registry import Detector, Detectors, is_ours, resolve
@@ -75,16 +75,15 @@ def thresholds(
     points = [point.without_target() for point in points]
     sweeps.warn_of_fixed_averages(scenario, points, swept)
     chosen = resolved(detectors, points)
-    trials = _checks.count("trials", trials)
+    sampling = Sampling.checked(trials, seed, workers, executor)
     wanted = list(dict.fromkeys(sweeps.listed("pfa", pfa)))
-    found = simulated_thresholds(points, chosen, wanted, trials, seed, workers, executor)
+    found = simulated_thresholds(points, chosen, wanted, sampling)
 
     rows: dict[str, list[dict]] = {name: [] for name in chosen}
-    for point, at_point in zip(points, found, strict=True):
+    for point, setting, at_point in zip(points, columns.of_points(points, swept), found, strict=True):
         for name, estimates in at_point.items():
-            run = identity.Run(
-                int(seed), trials, source_for(chosen, point.source), estimates[wanted[0]].tail.trials
-            )
+            source, tail = source_for(chosen, point.source), estimates[wanted[0]].tail
+            run = identity.Run(sampling.seed, sampling.trials, source, tail.trials)
             places = [estimate.rank for estimate in estimates.values()]
             definition = threshold_tables.definition(name, chosen[name], point.scenario, run, places)
             for nominal, estimate in estimates.items():
@@ -93,18 +92,13 @@ def thresholds(
                 levels = {end: getattr(estimate, end) for end in ("threshold", "ci_low", "ci_high")}
                 result = {
                     "detector": name,
-                    "dnr_db": point.scenario.dnr_db,
+                    "dnr_db": setting["dnr_db"],
                     **levels,
-                    "trials": trials,
+                    "trials": sampling.trials,
                     "pfa": nominal,
                 }
-                rows[name].append(result | {"seed": int(seed), "definition": definition})
-
-    table = pd.DataFrame([row for of_detector in rows.values() for row in of_detector])
-    settings = [row for row in columns.of_points(points, swept) for _ in wanted] * len(chosen)
-    for column, cells in pd.DataFrame(settings).drop(columns="dnr_db").items():
-        table.insert(table.columns.get_loc("seed"), column, cells)
-    return table
+                rows[name].append(result | setting | {"seed": sampling.seed, "definition": definition})
+    return pd.DataFrame([row for of_detector in rows.values() for row in of_detector])
 
 
 class Estimate(NamedTuple):
@@ -119,23 +113,12 @@ class Estimate(NamedTuple):
     ties: str
     """What to tell the user if ties keep the detector from its Pfa."""
 
-    @property
-    def false_alarms(self) -> NDArray:
-        """How many of the trials down to the threshold lie in each of the independent groups."""
-        return np.bincount(self.tail.groups[: self.rank], minlength=tails.GROUPS)
-
 
 def simulated_thresholds(
-    points: Sequence[Setting],
-    detectors: Mapping[str, Detector],
-    pfas: Sequence[float],
-    trials: int,
-    seed: int = 0,
-    workers: int | None = None,
-    executor: Executor | None = None,
+    points: Sequence[Setting], detectors: Mapping[str, Detector], pfas: Sequence[float], sampling: Sampling
 ) -> Iterator[dict[str, dict[float, Estimate]]]:
     """At each point, which has no target, the estimate for each detector and each Pfa."""
-    wanted = {pfa: ranks(pfa, trials) for pfa in pfas}
+    wanted = {pfa: ranks(pfa, sampling.trials) for pfa in pfas}
     keep = max(rank.ci_low for rank in wanted.values())
     if keep * len(detectors) > _MOST_IN_TAILS:
         raise ValueError(
@@ -146,12 +129,10 @@ def simulated_thresholds(
     # Long tails do not all fit into memory, so the points then take turns.
     at_once = _MOST_IN_TAILS // (keep * len(detectors))
     for first in range(0, len(points), at_once):
-        for tail_of in tails.largest(
-            points[first : first + at_once], detectors, keep, trials, seed, workers, executor
-        ):
+        for tail_of in tails.largest(points[first : first + at_once], detectors, keep, sampling):
             yield {name: _estimates(name, tail, wanted) for name, tail in tail_of.items()}
     for point in points[-_EXPECTED_POINTS:]:
-        counts.expect(point, trials, seed, wanted[pfas[0]])
+        counts.expect(point, sampling, wanted[pfas[0]])
 
 
 def _estimates(name: str, tail: tails.Tail, wanted: Mapping[float, Ranks]) -> dict[float, Estimate]:
@@ -265,7 +246,7 @@ def probabilities(
         raise ValueError("snr_db mixes None with numbers. Ask for Pfa and for Pd in separate calls.")
     sweeps.warn_of_fixed_averages(scenario, points, swept)
     limits = threshold_tables.checked(thresholds)
-    trials = _checks.count("trials", trials)
+    sampling = Sampling.checked(trials, seed, workers, executor)
     if matched:
         rows_at = threshold_tables.matches(limits, points, swept, "leave out matched=True")
     else:
@@ -284,18 +265,18 @@ def probabilities(
         for row in limits.itertuples()
     ]
     wanted = [[level for row in rows for level in levels[row]] for rows in rows_at]
-    found = np.concatenate(counts.above(points, chosen, wanted, trials, seed, workers, executor)).reshape(
-        -1, 3
-    )
+    found = np.concatenate(counts.above(points, chosen, wanted, sampling)).reshape(-1, 3)
     rows, places = np.concatenate(rows_at), np.repeat(range(len(points)), list(map(len, rows_at)))
     order = np.lexsort([places, rows])
     rows, places = rows[order], places[order]
     result = limits.loc[rows].reset_index(drop=True)
-    rates = _rates(result, found[order], trials, "pfa" if points[0].scenario.snr_db is None else "pd")
+    rates = _rates(
+        result, found[order], sampling.trials, "pfa" if points[0].scenario.snr_db is None else "pd"
+    )
 
     settings = pd.DataFrame(columns.of_points(points, swept)).loc[places].reset_index(drop=True)
     table = pd.concat([result["detector"], settings[swept], rates, settings.drop(columns=swept)], axis=1)
-    table["seed"] = int(seed)
+    table["seed"] = sampling.seed
     table["definition"] = table["detector"].map(columns.definitions(chosen, points[0].scenario))
     if matched:
         return table

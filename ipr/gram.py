@@ -23,8 +23,8 @@ class Waveform:
 
     The L samples of ŝ are never formed. A detector needs only its inner products with the channels.
 
-    ŝ is an eigenvector, so its phase is arbitrary, and unrelated between two estimates or two transmitters.
-    A detector should not depend on that phase: take a modulus, or multiply by a conjugate that cancels it.
+    ŝ is an eigenvector, so the data leave its phase open. It is turned so that the first channel that has a weight
+    has a positive coefficient.
     """
 
     coefficients: NDArray
@@ -165,6 +165,7 @@ class Gram:
 
         coefficients = np.zeros(self.last.shape, dtype=complex)
         coefficients[..., :used] = scale * vectors[..., -1] / np.sqrt(values[..., -1:])
+        coefficients /= phase_of_first(coefficients, scale)
         projections = np.einsum("...a,...ab->...b", coefficients.conj(), self.matrix)
         return Waveform(
             coefficients=coefficients,
@@ -172,6 +173,12 @@ class Gram:
             on_reference=projections[..., : self.nr],
             on_surveillance=projections[..., self.nr :],
         )
+
+
+def phase_of_first(coefficients: NDArray, weights: NDArray) -> NDArray:
+    """The phase factor of the first coefficient whose channel has a weight: (..., Nt, 1)."""
+    first = np.broadcast_to(np.argmax(weights > 0, axis=-1), coefficients.shape[:-1])
+    return np.exp(1j * np.angle(np.take_along_axis(coefficients, first[..., None], axis=-1)))
 
 
 def _read_only(array: ArrayLike) -> NDArray:

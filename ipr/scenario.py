@@ -193,6 +193,11 @@ class Scenario:
         return len(self.receivers)
 
     @property
+    def sizes(self) -> tuple[int, int, int]:
+        """Nt, Nr and L."""
+        return self.nt, self.nr, self.samples
+
+    @property
     def fades(self) -> bool:
         """Whether there is an echo, and it is drawn afresh in each trial."""
         return self.fluctuation is not None and self.snr_db is not None

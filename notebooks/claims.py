@@ -55,6 +55,7 @@ import pandas as pd
 
 from ipr import notebook, ranking
 from ipr.audit import claims, evidence, page, verdicts
+from ipr.engine import Sampling
 from ipr.notebook import runs
 
 run = notebook.start(globals())
@@ -69,7 +70,7 @@ run = notebook.start(globals())
 network = run.scenario()
 folders = [Path(results)] if results else [run.folder, *filter(None, [runs.CHECKOUT])]
 tables = evidence.regenerated(folders, network, pfa)
-experiment = ranking.Experiment(pfa, trials, pd_trials, seed)
+experiment = ranking.Experiment(pfa, Sampling(trials, seed), pd_trials)
 tables["setting"] = network, experiment
 
 # %% [markdown]

@@ -193,7 +193,7 @@ def test_remembered_counts_are_those_of_a_new_simulation(monkeypatch):
     )
     ipr.probabilities(SMALL, low, 6e4, dnr_db=[-7, -3])
     afresh = ipr.probabilities(SMALL, high, 6e4, dnr_db=[-7, -3], workers=1)
-    monkeypatch.setattr(counts, "blocks", None)  # nothing can be simulated now
+    monkeypatch.setattr(counts.block, "run", None)  # nothing can be simulated now
     pd.testing.assert_frame_equal(ipr.probabilities(SMALL, high, 6e4, dnr_db=[-7, -3]), afresh)
     for changes in {"seed": 1}, {"snr_db": -20}, {"links": "equal"}, {"imbalance_db": 1}, {"mnr_db": 0}:
         with pytest.raises(TypeError, match="not callable"):

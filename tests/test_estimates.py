@@ -11,7 +11,7 @@ from support import RISK, network, plausible
 import ipr
 from ipr import engine, estimates, paper_values
 from ipr.detectors import rao
-from ipr.engine import _parallel
+from ipr.engine import _parallel, block
 from ipr.engine.registry import resolve
 from ipr.engine.sweep import Setting
 
@@ -37,8 +37,14 @@ def test_a_seed_fixes_the_numbers_whatever_the_workers_or_detectors(scenario):
 
 
 def stream(scenario, trials, which):
-    blocks = engine.blocks([Setting(scenario)], resolve("rao", 1, 2), trials, 0, which)
-    return np.concatenate([block.values()[0, 0] for block in blocks])
+    found = block.run(
+        [Setting(scenario)],
+        resolve("rao", 1, 2),
+        engine.Sampling(trials),
+        which,
+        lambda _: lambda values, _: values[0],
+    )
+    return np.concatenate([values for _, values in found])
 
 
 def test_the_tail_kept_gives_the_order_statistics_of_all_the_values():
@@ -46,7 +52,7 @@ def test_the_tail_kept_gives_the_order_statistics_of_all_the_values():
         SMALL.replace(snr_db=0), [1e-3, 0.5], 300_000, dnr_db=[-10, 5], detectors="rao", workers=3
     )
     for row in table.itertuples():
-        values = stream(SMALL.replace(dnr_db=row.dnr_db), 300_000, engine.Stream.THRESHOLDS)
+        values = stream(SMALL.replace(dnr_db=row.dnr_db), 300_000, block.Stream.THRESHOLDS)
         assert row.threshold in values and abs(np.sum(values >= row.threshold) - 300_000 * row.pfa) <= 1
         assert stats.binom.cdf(np.sum(values >= row.ci_high) - 1, 300_000, row.pfa) <= 0.025
         assert stats.binom.sf(np.sum(values >= row.ci_low) - 1, 300_000, row.pfa) <= 0.025
@@ -57,9 +63,9 @@ def test_probabilities_count_on_a_stream_of_their_own():
     table = ipr.probabilities(SMALL, limits, 50_000, mnr_db=[None, 0, 5], dnr_db=[0, 3])
     for row in table.itertuples():
         point = SMALL.replace(mnr_db=None if row.mnr_db == -np.inf else row.mnr_db, dnr_db=row.dnr_db)
-        assert row.events == np.sum(stream(point, 50_000, engine.Stream.PROBABILITIES) > row.threshold)
+        assert row.events == np.sum(stream(point, 50_000, block.Stream.PROBABILITIES) > row.threshold)
         assert row.outer_low < row.ci_low < row.pfa < row.ci_high < row.outer_high
-    streams = [stream(SMALL, 1000, which) for which in engine.Stream]
+    streams = [stream(SMALL, 1000, which) for which in block.Stream]
     assert len(np.unique(streams)) == np.size(streams)
 
 

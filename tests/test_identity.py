@@ -77,7 +77,7 @@ def stored(table):
 
 def as_in_a_new_process(monkeypatch):
     monkeypatch.setattr(threshold_tables, "_OWN", {})
-    monkeypatch.setattr(identity.trials, "_remembered", {})
+    identity.trials._drawn.cache_clear()
 
 
 def of_gram(gram):

@@ -50,8 +50,10 @@ def test_a_notebook_uses_only_public_names(path):
 
 
 def test_the_search_finds_a_private_name_however_it_is_reached():
-    code = "import ipr\nfrom ipr import report as r\nfrom ipr.engine import BLOCK\nr.gaps, ipr.engine.blocks"
-    assert names_used(code) - PUBLIC == {"ipr.report.gaps", "ipr.engine.BLOCK", "ipr.engine.blocks"}
+    code = (
+        "import ipr\nfrom ipr import report as r\nfrom ipr.engine import resolve\nr.gaps, ipr.engine.simulate"
+    )
+    assert names_used(code) - PUBLIC == {"ipr.report.gaps", "ipr.engine.resolve", "ipr.engine.simulate"}
 
 
 def test_the_list_holds_all_that_the_two_packages_export():

@@ -13,13 +13,14 @@ from ipr import baselines, engine, estimates, ranking, signals
 from ipr.audit import inputs, likelihood
 from ipr.audit.inputs import HIGH, LOW, PD_FIGURES
 from ipr.beyond import rare
+from ipr.engine._parallel import Sampling
+from ipr.engine.calling import statistics
 from ipr.engine.registry import (
     ALIGNED,
     BUILT_IN,
     PAPER_DETECTORS,
     SINGLE_CHANNEL_DETECTORS,
     resolve,
-    statistics,
 )
 from ipr.engine.sweep import Setting
 from ipr.gram import Gram, Waveform
@@ -49,7 +50,7 @@ def regenerated(folders: Iterable[Path], network: Scenario, pfa: float) -> Evide
     """
     tables: Evidence = dict(inputs.read(folders, network, pfa))
     trials, pd_trials, seed = tables["fig03"][["threshold_trials", "trials", "seed"]].iloc[0].tolist()
-    tables["setting"] = network, ranking.Experiment(pfa, trials, pd_trials, seed)
+    tables["setting"] = network, ranking.Experiment(pfa, Sampling(trials, seed), pd_trials)
     return tables
 
 
@@ -57,13 +58,13 @@ def completed(tables: Mapping[str, Any]) -> Evidence:
     """The tables of `regenerated`, with every further experiment that is not among them yet."""
     network, run = tables["setting"]
     experiments: dict[str, Callable[[], pd.DataFrame]] = {
-        "identities": lambda: identities(network, run.seed),
-        "agreement": lambda: agreement(network, run.seed),
-        "cfar": lambda: cfar_rates(network, run.pfa, run.trials, run.seed),
-        "published_cfar": lambda: published_cfar_rates(network, run.seed),
-        "readings": lambda: other_reading(network, run.pfa, run.trials, run.seed),
-        "rao": lambda: rao_thresholds(network, run.pfa, run.trials, run.seed),
-        "same_average": lambda: same_average(network, run.pfa, run.trials, run.seed),
+        "identities": lambda: identities(network, run.sampling.seed),
+        "agreement": lambda: agreement(network, run.sampling.seed),
+        "cfar": lambda: cfar_rates(network, run.pfa, run.sampling.trials, run.sampling.seed),
+        "published_cfar": lambda: published_cfar_rates(network, run.sampling.seed),
+        "readings": lambda: other_reading(network, run.pfa, run.sampling.trials, run.sampling.seed),
+        "rao": lambda: rao_thresholds(network, run.pfa, run.sampling.trials, run.sampling.seed),
+        "same_average": lambda: same_average(network, run.pfa, run.sampling.trials, run.sampling.seed),
         "needed": lambda: snr_needed(network, run),
         "timings": lambda: pd.read_csv(TIMINGS),
     }

@@ -63,10 +63,10 @@ def cell_of(scenario: Scenario) -> NDArray:
 def require_same_cell(detector: Any, used_on: Scenario | tuple[int, ...]) -> None:
     """Refuse a scenario, or the sizes (Nt, Nr, L) of some samples, that a detector's `scenario` does not fit."""
     name, own = type(detector).__name__, detector.scenario
-    sizes = _sizes(used_on) if isinstance(used_on, Scenario) else used_on
-    if sizes != _sizes(own):
+    sizes = used_on.sizes if isinstance(used_on, Scenario) else used_on
+    if sizes != own.sizes:
         raise ValueError(
-            f"This {name} was made for (Nt, Nr, L) = {_sizes(own)}, not {sizes}. "
+            f"This {name} was made for (Nt, Nr, L) = {own.sizes}, not {sizes}. "
             f"Make one for each scenario: {name}(scenario)."
         )
     if isinstance(used_on, Scenario) and np.abs(cell_of(used_on) - cell_of(own)).max() > _SAME_CELL:
@@ -74,7 +74,3 @@ def require_same_cell(detector: Any, used_on: Scenario | tuple[int, ...]) -> Non
             f"This {name} was made for other delays or Doppler shifts than this scenario's, so it would look for "
             f"the leakage in the wrong place. Make one for each cell: {name}(scenario)."
         )
-
-
-def _sizes(scenario: Scenario) -> tuple[int, int, int]:
-    return scenario.nt, scenario.nr, scenario.samples

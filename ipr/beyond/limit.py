@@ -34,6 +34,7 @@ from ipr import _checks, engine
 from ipr.beyond._limit_ratio import log_ratios
 from ipr.beyond.rare import ConvergenceWarning
 from ipr.engine import _parallel
+from ipr.engine._parallel import Sampling
 from ipr.scenario import Scenario
 
 MAX_TRIALS = 10_000_000
@@ -110,16 +111,17 @@ def snr_limit(
     (-24, True)
     """
     pfa, pd = _checks.probability("pfa", pfa), _checks.probability("pd", pd)
-    trials, seed = _checks.count("trials", trials), _checks.count("seed", seed, 0)
+    sampling = Sampling.checked(trials, seed, workers, executor)
+    trials = sampling.trials
     _check_request(scenario, pfa, pd, trials)
-    search = partial(_search, scenario, pfa, pd, seed=seed, workers=workers, executor=executor)
+    search = partial(_search, scenario, pfa, pd)
 
     # A pilot run adds guesses until the gap between the two tests is within the full run's sampling error.
     pilot_trials = max(round(_PILOT_SHARE * trials), fewest_trials(pfa, pd))
     guesses = _FIRST_GUESSES
     start_db = 10 * math.log10(-math.log(pfa) / scenario.samples)  # about what one link needs at a high DNR
     while True:
-        helped, blind = search(pilot_trials, guesses, start_db)
+        helped, blind = search(sampling._replace(trials=pilot_trials), guesses, start_db)
         start_db = (helped.value + blind.value) / 2
         margin = _Z * helped.error * math.sqrt(pilot_trials / trials)
         out_of_guesses = 2 * guesses * scenario.nt * scenario.nr > _MOST_GUESSED_ECHOES
@@ -127,7 +129,7 @@ def snr_limit(
             break
         guesses *= 2
 
-    helped, blind = search(trials, guesses, start_db)
+    helped, blind = search(sampling, guesses, start_db)
     if out_of_guesses and blind.value - helped.value > _WIDE_GAP_DB:
         warnings.warn(
             f"The limit is only known to lie between {helped.value:.2f} and {blind.value:.2f} dB, because the "
@@ -170,19 +172,10 @@ def fewest_trials(pfa: float, pd: float) -> int:
 
 
 def _search(
-    scenario: Scenario,
-    pfa: float,
-    pd: float,
-    trials: int,
-    guesses: int,
-    start_db: float,
-    *,
-    seed: int,
-    workers: int | None,
-    executor: Executor | None,
+    scenario: Scenario, pfa: float, pd: float, sampling: Sampling, guesses: int, start_db: float
 ) -> tuple[_Measured, _Measured]:
     """The SNRs at which the helped test and the blind test reach `pd`."""
-    channels = scenario.nr + 1
+    trials, seed, channels = sampling.trials, sampling.seed, scenario.nr + 1
     block = max(1, _BLOCK_VALUES // (channels * max(channels, 2 * guesses)))
     sizes = [min(block, trials - first) for first in range(0, trials, block)]
 
@@ -193,7 +186,7 @@ def _search(
             _parallel.Task(partial(log_ratios, point, size, guesses, [seed, index]), size, _BLOCK_BYTES)
             for index, size in enumerate(sizes)
         )
-        blind, helped = np.concatenate(list(_parallel.run(tasks, trials, workers, executor)), axis=1)
+        blind, helped = np.concatenate(list(_parallel.run(tasks, trials, sampling)), axis=1)
         return _power(helped, helped, pfa), _power(blind, helped, pfa)
 
     helped = _crossing(lambda snr_db: powers(snr_db)[0], pd, start_db, trials)

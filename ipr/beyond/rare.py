@@ -24,9 +24,11 @@ from scipy import stats
 
 from ipr import _checks, engine
 from ipr.beyond import subsets
-from ipr.engine import _kernel, _parallel, columns, identity, threshold_tables, wishart
-from ipr.engine.edits import edits_of, warn_of_edits
+from ipr.engine import _parallel, columns, identity, threshold_tables, wishart
+from ipr.engine._parallel import Sampling, Turns
+from ipr.engine.edits import kernel_names
 from ipr.engine.registry import Detector, Detectors, resolve, takes_samples
+from ipr.engine.simulation import MAX_VALUES
 from ipr.engine.sweep import Setting
 from ipr.intervals import binomial_interval
 from ipr.scenario import Scenario
@@ -123,7 +125,13 @@ def tail_probability(
     threshold = _checks.number("threshold", threshold)
     floor = _checks.probability("floor", floor)
     chosen = _one_detector(detector, engine.check_scenario(scenario))
-    tail = _measure(scenario, chosen, threshold, floor, seed, evaluations, workers, executor)
+    tail = _measure(
+        scenario,
+        chosen,
+        threshold,
+        floor,
+        Sampling(_checks.count("evaluations", evaluations), seed, workers, executor),
+    )
     found = tail.probability(threshold)
     if found.estimate == 0:
         # No draw got this far. The probability of passing any lower level is still an upper bound.
@@ -153,7 +161,13 @@ def tail_threshold(
     pfa = _checks.probability("pfa", pfa)
     no_target = engine.check_scenario(scenario).without_target()
     chosen = _one_detector(detector, no_target)
-    tail = _measure(no_target, chosen, math.inf, pfa, seed, evaluations, workers, executor)
+    tail = _measure(
+        no_target,
+        chosen,
+        math.inf,
+        pfa,
+        Sampling(_checks.count("evaluations", evaluations), seed, workers, executor),
+    )
     threshold = tail.threshold(pfa)
     passing = tail.probability(threshold)
     if passing.estimate < pfa / 2:  # the statistic jumps past this Pfa, or the chains stalled before it
@@ -251,28 +265,17 @@ def _share_above(ordered: NDArray, level: float) -> float:
 
 
 def _measure(
-    scenario: Scenario,
-    chosen: dict[str, Detector],
-    threshold: float,
-    floor: float,
-    seed: int,
-    evaluations: float,
-    workers: int | None,
-    executor: Executor | None,
+    scenario: Scenario, chosen: dict[str, Detector], threshold: float, floor: float, sampling: Sampling
 ) -> _MeasuredTail:
     """Run the pilot, up to the threshold or down to the floor. Then share the rest of the budget among replicates."""
-    budget = _checks.count("evaluations", evaluations, _FEWEST_EVALUATIONS)
-    if budget > engine.MAX_VALUES:
-        raise ValueError(
-            f"evaluations is over the limit of {engine.MAX_VALUES:,}. Average several seeds instead."
-        )
+    budget = _checks.count("evaluations", sampling.trials, _FEWEST_EVALUATIONS)
+    if budget > MAX_VALUES:
+        raise ValueError(f"evaluations is over the limit of {MAX_VALUES:,}. Average several seeds instead.")
     largest = _largest_population(scenario)
     bytes_to_draw = wishart.bytes_to_draw(scenario)
-    names = _kernel.names_of(chosen.values())
-    warn_of_edits(chosen, names)
     identity.refuse_outdated(chosen, scenario)
     problem = subsets.Problem(
-        scenario, chosen, _checks.count("seed", seed, 0), edits_of(chosen, names), names
+        scenario, chosen, _checks.count("seed", sampling.seed, 0), kernel_names(chosen), Turns()
     )
 
     most_chains = min(_MOST_PILOT_CHAINS, 2 * largest // subsets.CHAIN_LENGTH)
@@ -293,7 +296,7 @@ def _measure(
         _parallel.Task(partial(subsets.replicate, problem, number, size, stages), cost, memory)
         for number in range(1, replicates + 1)
     )
-    found = list(_parallel.run(tasks, cost * replicates, workers, executor))
+    found = list(_parallel.run(tasks, cost * replicates, sampling))
     return _MeasuredTail([stage.level for stage in stages], found, spent)
 
 

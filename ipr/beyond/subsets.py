@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipr.engine import _kernel, wishart
+from ipr.engine._kernel import entry
+from ipr.engine._parallel import Turns
 from ipr.engine.block import Stream
-from ipr.engine.edits import require_edits
 from ipr.engine.evaluator import Evaluator
 from ipr.engine.registry import Detector
 from ipr.scenario import Scenario
@@ -35,8 +36,8 @@ class Problem(NamedTuple):
     detector: Mapping[str, Detector]
     """One detector, under its name."""
     seed: int
-    edits: Mapping[str, str]
-    compiled: Sequence[str | None] | None = None
+    compiled: Sequence[str | None]
+    turns: Turns
     """Both as in `Block`."""
 
 
@@ -71,7 +72,6 @@ def replicate(problem: Problem, number: int, size: int, stages: list[Stage]) -> 
 
     `number` picks its random numbers, and starts from 1, since the pilot has 0.
     """
-    require_edits(problem.edits, problem.detector)
     population = _Population(problem, number, size)
     found = [np.sort(population.values)]
     for stage in stages:
@@ -96,13 +96,12 @@ class _Population:
 
     def __init__(self, problem: Problem, number: int, size: int) -> None:
         scenario = problem.scenario
-        noise_seed, other_seed = np.random.SeedSequence(problem.seed, spawn_key=(Stream.RARE, number)).spawn(
-            2
+        self.state = _kernel.generator(problem.seed, (Stream.RARE, number, 0))
+        self.rng = np.random.default_rng(
+            np.random.SeedSequence(problem.seed, spawn_key=(Stream.RARE, number, 1))
         )
-        self.state = _kernel.generator(noise_seed)
-        self.rng = np.random.default_rng(other_seed)
         means = wishart.draw_means([scenario], 1, self.rng)
-        self.evaluator = Evaluator([scenario], means, problem.detector, problem.compiled)
+        self.evaluator = Evaluator([scenario], means, problem.detector, problem.compiled, problem.turns.lock)
         self.noise_program = _kernel.Program([scenario], means, [])
         self.shapes = wishart.diagonal_shapes(scenario)
         self.diagonal = _places_of_diagonal(scenario)
@@ -128,13 +127,13 @@ class _Population:
         draws, nt = self.noise.shape[:2]
         floats = self.noise.view(float).reshape(draws, nt, -1)
         along, across = np.empty((2, CHAIN_LENGTH, self.chains, nt, len(self.shapes)))
-        _kernel.draw_moves(self.rng, self.shapes, along, across)
+        entry.draw_moves(self.rng, self.shapes, along, across)
 
         acceptance = 0.0
         for move in range(CHAIN_LENGTH):
             new = slice(move * self.chains, (move + 1) * self.chains)
             self._draw(new)
-            _kernel.propose(
+            entry.propose(
                 floats, current_rows, floats[new], stage.step, self.diagonal, along[move], across[move]
             )
             proposed = self._evaluate(new)
@@ -157,7 +156,8 @@ class _Population:
         self.noise_program.run(len(noise), self.state, noise)
 
     def _evaluate(self, rows: slice) -> NDArray:
-        return self.evaluator.evaluate(self.noise[rows])[0, 0]  # the only point, and the only detector
+        noise = self.noise[rows]
+        return self.evaluator.values(len(noise), noise=noise)[0, 0]  # the only point, and the only detector
 
 
 def _places_of_diagonal(scenario: Scenario) -> NDArray:

@@ -3,20 +3,22 @@
 import math
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from functools import partial
-from typing import Any, NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
 import numpy as np
 import tqdm
 
 from ipr import _checks
-from ipr.engine import _cores, _turns
+from ipr.engine import _cores
+from ipr.engine._kernel import mirror
 
 MEMORY = 1_500_000_000
 """Bytes that the tasks under way on threads may take together."""
@@ -26,12 +28,50 @@ _QUEUED_ON_CLUSTER = 256  # we cannot know how many workers an executor has, so 
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 60  # a cluster that has just been started may still be launching its workers
 _CLOSE_SECONDS = 2
-_BAR_COLUMNS = 90
 _KEPT_BYTES = 31 * 2**20
 """More than a batch of trials works in, and less than the 32 MiB above which the allocator ignores a block."""
 
 _clients: dict[str, Any] = {}
 """A Dask client for each scheduler's address, since connecting takes longer than many a simulation."""
+
+
+class Sampling(NamedTuple):
+    """How many trials to run at each point, from which seed, and where."""
+
+    trials: int
+    seed: int = 0
+    workers: int | None = None
+    executor: Any = None
+
+    @classmethod
+    def checked(cls, trials: float, seed: int, workers: int | None, executor: Executor | None) -> Self:
+        return cls(_checks.count("trials", trials), _checks.count("seed", seed, 0), workers, executor)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether nobody has said where the trials should run."""
+        return self.workers is None and self.executor is None and not os.environ.get("IPR_SCHEDULER")
+
+
+class Turns:
+    """A user's function may keep a step in its module, so the threads of a simulation take turns to call it.
+
+    Each simulation has a lock of its own, so that one can run inside another. In a worker's process, all share one.
+    """
+
+    def __init__(self, is_in_worker: bool = False) -> None:
+        self.lock = threading.RLock()
+        self.is_in_worker = is_in_worker
+
+    def __reduce__(self) -> tuple:
+        return _workers_turns, ()
+
+
+_IN_WORKER = Turns(is_in_worker=True)
+
+
+def _workers_turns() -> Turns:
+    return _IN_WORKER
 
 
 class Task(NamedTuple):
@@ -55,14 +95,13 @@ class _Pool(NamedTuple):
     shares_functions: bool = True
 
 
-def run(tasks: Iterable[Task], total: int, workers: int | None, executor: Executor | None) -> Iterator[Any]:
+def run(tasks: Iterable[Task], total: int, sampling: Sampling) -> Iterator[Any]:
     """Yield each task's result, in order. Together they have `total` trials.
 
     Tasks are taken lazily and only a few are queued, so memory is bounded and an interrupt is prompt.
     """
     pending: deque[tuple[Future, Task]] = deque()
-    turns = _turns.Turns()
-    with _pool(workers, executor) as pool, _progress(total) as bar:
+    with _pool(sampling.workers, sampling.executor) as pool, _progress(total) as bar:
 
         def oldest_result() -> Any:
             future, task = pending[0]
@@ -79,7 +118,7 @@ def run(tasks: Iterable[Task], total: int, workers: int | None, executor: Execut
                 must_wait = task.in_order and pool.shares_functions
                 while pending and (must_wait or pending_bytes() + task.memory > pool.most_bytes):
                     yield oldest_result()
-                pending.append((pool.submit(partial(turns.run, task.call)), task))
+                pending.append((pool.submit(task.call), task))
                 if len(pending) >= pool.most_tasks:
                     yield oldest_result()
             while pending:
@@ -92,11 +131,6 @@ def run(tasks: Iterable[Task], total: int, workers: int | None, executor: Execut
         finally:
             for future, _ in pending:
                 future.cancel()
-
-
-def is_local(workers: int | None, executor: Executor | None) -> bool:
-    """Whether nobody has said where the tasks should run."""
-    return workers is None and executor is None and not os.environ.get("IPR_SCHEDULER")
 
 
 def _keep_freed_memory() -> None:
@@ -120,7 +154,8 @@ def _pool(workers: int | None, executor: Any) -> Iterator[_Pool]:
     if isinstance(executor, ThreadPoolExecutor):
         yield _Pool(executor.submit, _QUEUED_ON_CLUSTER, math.inf)
     elif executor is not None:
-        yield _Pool(partial(_submit_by_value, executor), _QUEUED_ON_CLUSTER, math.inf, shares_functions=False)
+        submit = partial(_submit_by_value, executor, tuple(mirror.edited().items()))
+        yield _Pool(submit, _QUEUED_ON_CLUSTER, math.inf, shares_functions=False)
     else:
         count = _cores.available() if workers is None else _checks.count("workers", workers)
         threads = ThreadPoolExecutor(count)
@@ -130,13 +165,24 @@ def _pool(workers: int | None, executor: Any) -> Iterator[_Pool]:
             threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _submit_by_value(executor: Executor, call: Callable[[], Any]) -> Future:
+def _submit_by_value(executor: Executor, edits: tuple, call: Callable[[], Any]) -> Future:
     """Plain pickle sends a function by its name, and another process cannot import one from a notebook's cell."""
-    return executor.submit(_unpickled, cloudpickle.dumps(call))
+    return executor.submit(_unpickled, edits, cloudpickle.dumps(call))
 
 
-def _unpickled(call: bytes) -> Any:
+def _unpickled(edits: tuple, call: bytes) -> Any:
+    _require(edits)
     return cloudpickle.loads(call)()
+
+
+@lru_cache(maxsize=1)
+def _require(edits: tuple) -> None:
+    """Check that this process has the same formulas as the one that sent it work. Each imports its own copy of ipr."""
+    if others := {name for name, _ in set(edits) ^ mirror.edited().items()}:
+        raise ValueError(
+            f"A worker does not have your edit of {', '.join(sorted(others))}. Restart the workers on the edited "
+            "code, or leave out the executor to use threads."
+        )
 
 
 def cluster(address: str) -> Any:
@@ -165,10 +211,9 @@ def cluster(address: str) -> Any:
 
 def _is_connected(client: Any) -> bool:
     """Whether the scheduler still knows this client. One that was restarted at the same address does not."""
-    try:
+    with suppress(Exception):  # a lost scheduler shows in many ways
         return client.status == "running" and client.id in client.run_on_scheduler(_client_ids)
-    except Exception:  # a lost scheduler shows in many ways
-        return False
+    return False
 
 
 def _client_ids(dask_scheduler: Any) -> list[str]:
@@ -176,32 +221,14 @@ def _client_ids(dask_scheduler: Any) -> list[str]:
     return list(dask_scheduler.clients)
 
 
-class _NotebookBar(tqdm.tqdm):
-    """Shown as text, which is emptied at the end. A widget would leave "model not found" in a reopened notebook."""
-
-    _output: Any = None
-
-    def display(self, msg: str | None = None, pos: int | None = None) -> None:
-        from IPython.display import DisplayHandle
-
-        text = str(self) if msg is None else msg
-        contents = {"text/plain": text}
-        if self._output is None:
-            self._output = DisplayHandle()
-            self._output.display(contents, raw=True)
-        else:
-            self._output.update(contents, raw=True)
-
-
-def _progress(total: int) -> Any:
+def _progress(total: int) -> tqdm.tqdm:
     """A bar that appears after a second: in a notebook and in a terminal, but not in a log."""
-    mode = os.environ.get("IPR_PROGRESS", "auto")
-    options = {"total": total, "unit": " trials", "unit_scale": True, "delay": 1, "leave": False}
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    if mode == "auto" and hasattr(shell, "kernel"):
-        return _NotebookBar(ncols=_BAR_COLUMNS, **options)
-    disable = {"text": False, "off": True}.get(mode)  # None leaves it to whether the output is a terminal
-    return tqdm.tqdm(disable=disable, **options)
+    default = "text" if hasattr(shell, "kernel") else "auto"
+    disable = {"text": False, "off": True}.get(
+        os.environ.get("IPR_PROGRESS", default)
+    )  # None asks the stream
+    return tqdm.tqdm(total=total, unit=" trials", unit_scale=True, delay=1, leave=False, disable=disable)
 
 
 _keep_freed_memory()  # once is enough for the whole process

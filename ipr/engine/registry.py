@@ -1,4 +1,4 @@
-"""Finding detectors by name, calling them, and checking what they return. Their formulas are in `ipr.detectors`."""
+"""Finding detectors by name, and telling ours from a user's. Their formulas are in `ipr.detectors`."""
 
 from __future__ import annotations
 
@@ -9,13 +9,11 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ipr import _checks
 from ipr import detectors as formulas
-from ipr.engine import purity
 from ipr.files import functions
-from ipr.gram import Gram
 
 Detector: TypeAlias = Callable[..., NDArray]
 """A function of a `Gram`, or of the aligned samples: (reference, surveillance)."""
@@ -118,89 +116,3 @@ def takes_samples(detector: Detector) -> bool:
     except (TypeError, ValueError):
         return False
     return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 2
-
-
-def evaluate(gram: Gram, name: str, detector: Detector) -> NDArray:
-    """Call a detector of a Gram matrix, and check that it gives one real number per trial."""
-    return _checked_values(name, _call(name, detector, gram), gram.matrix.shape[:-3])
-
-
-def evaluate_samples(reference: ArrayLike, surveillance: ArrayLike, name: str, detector: Detector) -> NDArray:
-    """The same for a detector of the samples. It cannot change them, since other detectors read them too."""
-    # Integers would overflow, and single precision would lose a weak echo.
-    y, x = (
-        np.broadcast_to(np.asarray(each, dtype=complex), np.shape(each)) for each in (reference, surveillance)
-    )
-    return _checked_values(name, _call(name, detector, y, x), y.shape[:-3])
-
-
-def _call(name: str, detector: Detector, *arguments: object) -> ArrayLike:
-    try:
-        return detector(*arguments)
-    except ValueError as error:
-        if "read-only" not in str(error):  # NumPy has no error class of its own for this
-            raise
-        raise ValueError(
-            f"The detector {name!r} writes into its input, which is read-only because other detectors share it. "
-            "Work on a copy, as in `echo = gram.s0.on_surveillance.copy()`."
-        ) from error
-
-
-def _checked_values(name: str, returned: ArrayLike, trials: tuple[int, ...]) -> NDArray:
-    values = np.asarray(returned)
-    if values.shape != trials or values.dtype.kind not in "biuf":
-        raise ValueError(
-            f"The detector {name!r} must return real numbers of shape {trials}, not {values.dtype} of shape "
-            f"{values.shape}. Take a modulus if need be, and sum over transmitters and receivers."
-        )
-    if np.isnan(values).any():
-        raise ValueError(f"The detector {name!r} returned NaN. Check its divisions, roots and logarithms.")
-    return values.astype(float)
-
-
-def statistics(
-    reference: ArrayLike, surveillance: ArrayLike, detectors: Detectors = None
-) -> dict[str, NDArray]:
-    """Detector statistics of aligned samples, as {name: array (...)}.
-
-    Parameters
-    ----------
-    reference, surveillance
-        Complex samples, each (..., Nt, Nr, L), in any unit. `ipr.align` aligns them on a cell.
-    detectors
-        Names, your own functions, or {name: function}. None is the paper's five. A function is refused
-        if its value for one recording depends on the others in the batch.
-
-    Examples
-    --------
-    >>> import ipr
-    >>> network = ipr.Scenario.paper(dnr_db=0, snr_db=-15)
-    >>> found = statistics(*ipr.align(network, *ipr.receive(network, 3)), ["rao", "cfar"])
-    >>> found["cfar"] > ipr.cfar_threshold(1e-6, links=6)
-    array([ True,  True,  True])
-    """
-    gram = Gram.from_samples(reference, surveillance)
-    found = {}
-    for name, detector in resolve(detectors, gram.nt, gram.nr).items():
-        if takes_samples(detector):
-            found[name] = evaluate_samples(reference, surveillance, name, detector)
-        else:
-            found[name] = evaluate(gram, name, detector)
-        if found[name].size > 1 and holds_users_code(detector):
-            values = found[name].ravel()
-            of_trials = partial(_of_trials, np.asarray(reference), np.asarray(surveillance), name, detector)
-            if fault := purity.fault(name, values, purity.Schedule().due(name, values), of_trials):
-                raise ValueError(fault)
-    return found
-
-
-def _of_trials(
-    reference: NDArray, surveillance: NDArray, name: str, detector: Detector, places: list[int]
-) -> NDArray:
-    """A detector's values for some trials of a batch, given with as many axes as the batch has."""
-    batch = reference.shape[:-3]
-    index = np.unravel_index(np.reshape(places, (-1,) + (1,) * (len(batch) - 1)), batch)
-    y, x = reference[index], surveillance[index]
-    if takes_samples(detector):
-        return evaluate_samples(y, x, name, detector).ravel()
-    return evaluate(Gram.from_samples(y, x), name, detector).ravel()

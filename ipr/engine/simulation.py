@@ -7,10 +7,10 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import NDArray
 
-from ipr import _checks
-from ipr.engine import _parallel, identity, sources
-from ipr.engine.block import Source, Stream, blocks
+from ipr.engine import block, identity, sources
+from ipr.engine._parallel import Sampling
 from ipr.engine.registry import Detectors, resolve
+from ipr.engine.sampled import Source
 from ipr.engine.sweep import Setting, check_scenario
 from ipr.scenario import Scenario
 
@@ -58,8 +58,8 @@ def simulate(
     (10000,) 6.0
     """
     chosen = resolve(detectors, check_scenario(scenario).nt, scenario.nr)
-    trials = _checks.count("trials", trials)
-    if trials * len(chosen) > MAX_VALUES:
+    sampling = Sampling.checked(trials, seed, workers, executor)
+    if sampling.trials * len(chosen) > MAX_VALUES:
         raise ValueError(
             f"trials × detectors is over the limit of {MAX_VALUES:,} values in memory. Ask for fewer, "
             "or use ipr.thresholds or ipr.probabilities, which do not keep every value."
@@ -67,12 +67,11 @@ def simulate(
 
     identity.refuse_outdated(chosen, scenario)
     setting = Setting(scenario, sources.named(source))
-    tasks = (block.task(block.values) for block in blocks([setting], chosen, trials, seed, Stream.SIMULATE))
-    values = np.empty((len(chosen), trials))
-    start = 0
-    for block_values in _parallel.run(tasks, trials, workers, executor):
-        part = block_values[0]  # there is only one point
-        end = start + part.shape[1]
-        values[:, start:end] = part
-        start = end
+    values = np.empty((len(chosen), sampling.trials))
+    for _, (part, start) in block.run([setting], chosen, sampling, block.Stream.SIMULATE, lambda _: _whole):
+        values[:, start : start + part.shape[1]] = part
     return dict(zip(chosen, values, strict=True))
+
+
+def _whole(values: NDArray, start: int) -> tuple[NDArray, int]:
+    return values, start

@@ -20,6 +20,8 @@ This module is the specification of the compiled kernel's draws.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +37,10 @@ MAX_BYTES = 1_400_000_000
 _COMPLEX_BYTES = 16
 _SPARE_COPIES = 14  # of a waveform, beside one for each receiver: mostly the FFT's work at a prime L
 _BATCHES_IN_MEMORY = 16  # short waveforms are drawn together, in batches of up to MAX_BYTES over this
+_FEWEST_REMEMBERED = (
+    16  # waveforms; for fewer, the one that is drawn for the key would cost too large a share
+)
+_LARGEST_REMEMBERED = 2**16  # bytes of their means. The paper's network has 60 KiB a block.
 _DELAYED_AT_ONCE = 2**18  # samples, when a long waveform's copies are made a few at a time
 
 
@@ -142,6 +148,24 @@ def draw_bases(scenario: Scenario, waveforms: int, rng: np.random.Generator) -> 
         part[..., :1, :] = copies[..., -1:, :]
         part[..., 1:, :] = np.linalg.qr(copies[..., :-1, :], mode="r")
     return bases
+
+
+def seeded_bases(scenario: Scenario, waveforms: int, entropy: Any, spawn_key: tuple[int, ...]) -> NDArray:
+    """`draw_bases` from a `SeedSequence`. That takes as long as a block's trials, so small ones are remembered."""
+    key = waveforms, entropy, spawn_key
+    if waveforms < _FEWEST_REMEMBERED or waveforms * mean_bytes(scenario) > _LARGEST_REMEMBERED:
+        return _seeded_bases.__wrapped__(scenario, *key)
+    # One fixed draw shows the waveform's formula, so an edited model is not answered from memory.
+    sample = draw_bases(scenario, 1, np.random.default_rng(0)).tobytes()
+    return _seeded_bases(scenario.replace(dnr_db=0, snr_db=None, mnr_db=0), *key, sample)
+
+
+@lru_cache(maxsize=512)
+def _seeded_bases(
+    scenario: Scenario, waveforms: int, entropy: Any, spawn_key: tuple, _sample: bytes = b""
+) -> NDArray:
+    rng = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=spawn_key))
+    return draw_bases(scenario, waveforms, rng)
 
 
 def _long_basis(sent: NDArray, lags: NDArray) -> NDArray:

@@ -11,6 +11,7 @@ import pandas as pd
 from ipr import _checks, estimates
 from ipr.engine import Source, columns, threshold_tables
 from ipr.engine import sweep as sweeps
+from ipr.engine._parallel import Sampling
 from ipr.engine.registry import Detector, Detectors
 from ipr.engine.sweep import Setting
 from ipr.ranking import given
@@ -98,14 +99,8 @@ def compare(
     chosen = estimates.resolved(detectors, points)
     rivals = _rivals(versus, chosen)
     pd_wanted = _checks.probability("pd_wanted", pd_wanted)
-    experiment = Experiment(
-        pfa=_checks.probability("pfa", pfa),
-        trials=_checks.count("trials", trials),
-        pd_trials=_checks.count("pd_trials", pd_trials),
-        seed=_checks.count("seed", seed, 0),
-        workers=workers,
-        executor=executor,
-    )
+    sampling = Sampling.checked(trials, seed, workers, executor)
+    experiment = Experiment(_checks.probability("pfa", pfa), sampling, _checks.count("pd_trials", pd_trials))
 
     assumed = [point.replace(**set_at or {}) for point in points]
     differing = _assumptions(assumed, points)
@@ -127,7 +122,7 @@ def compare(
             result = {"detector": name, "links": setting["links"], **_figures(needed[name, pd_wanted], best)}
             result |= {"trials": experiment.pd_trials, "threshold_trials": limits[name].trials}
             result |= {"pd_wanted": pd_wanted, "nominal_pfa": experiment.pfa}
-            rows.append(result | setting | {"seed": experiment.seed, "definition": definitions[name]})
+            rows.append(result | setting | {"seed": sampling.seed, "definition": definitions[name]})
     return columns.with_threshold_setting(pd.DataFrame(rows), (each for each in differing for _ in chosen))
 
 

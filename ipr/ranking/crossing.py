@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ipr.ranking.paired import Errors, Limit, Paired, excess_events
+from ipr.ranking.paired import Limit, Paired, excess_events
 
 STEP_DB = 0.5
 """Pd is simulated at multiples of this SNR. Between two of them, interpolation errs by about 0.001 dB."""
@@ -20,17 +20,8 @@ _MOST_STEPS = 5  # above the lower point, in distances between the two
 _LEAST_RISE = 1e-9  # of the probit, so that two equal counts do not divide by zero
 
 
-class Counts(NamedTuple):
-    """The detections at one SNR, for each of the three `Limit.levels`."""
-
-    by_group: NDArray
-    """At the threshold itself, in each group of trials."""
-    at_ci_low: int
-    at_ci_high: int
-
-    @property
-    def events(self) -> int:
-        return int(self.by_group.sum())
+Counts = NDArray
+"""The detections at one SNR: a row for each of the three `Limit.levels`, and a column for each group of trials."""
 
 
 class _Interpolation(NamedTuple):
@@ -41,8 +32,9 @@ class _Interpolation(NamedTuple):
     """The same for the upper point."""
 
 
-def first_guess(events: Mapping[float, int], trials: int, pd_wanted: float) -> float:
-    """The SNR near which to start, from the events of a rough scan at each SNR."""
+def first_guess(curve: Mapping[float, Counts], trials: int, pd_wanted: float) -> float:
+    """The SNR near which to start, from a rough scan."""
+    events = _events(curve)
     low, high = _bracket(events, pd_wanted * trials)
     if math.isinf(high):  # The curve never gets there, so look where it comes closest.
         return max(events, key=events.__getitem__)
@@ -89,19 +81,21 @@ def solve(curve: Mapping[float, Counts], trials: int, pd_wanted: float, limit: L
     if math.isinf(low):
         return Paired(-math.inf)
     below, above = curve[low], curve[high]
-    found = _interpolate(low, high, below.events, above.events, trials, pd_wanted)
+    found, at_ci_low, at_ci_high = (
+        _interpolate(low, high, first, second, trials, pd_wanted)
+        for first, second in zip(below.sum(1), above.sum(1), strict=True)
+    )
+    from_threshold = {
+        cause: each * (at_ci_high.snr_db - at_ci_low.snr_db) for cause, each in limit.errors.items()
+    }
 
-    at_ci_low = _interpolate(low, high, below.at_ci_low, above.at_ci_low, trials, pd_wanted)
-    at_ci_high = _interpolate(low, high, below.at_ci_high, above.at_ci_high, trials, pd_wanted)
-    from_threshold = limit.errors * (at_ci_high.snr_db - at_ci_low.snr_db)
-
-    from_below = found.per_event_below * excess_events(below.by_group, trials)
-    from_above = found.per_event_above * excess_events(above.by_group, trials)
-    return Paired(found.snr_db, from_threshold + Errors(pd_trials=from_below + from_above))
+    from_below = found.per_event_below * excess_events(below[0], trials)
+    from_above = found.per_event_above * excess_events(above[0], trials)
+    return Paired(found.snr_db, from_threshold | {"pd_trials": from_below + from_above})
 
 
 def _events(curve: Mapping[float, Counts]) -> dict[float, int]:
-    return {snr_db: counts.events for snr_db, counts in curve.items()}
+    return {snr_db: counts[0].sum() for snr_db, counts in curve.items()}
 
 
 def _round_down(snr_db: float) -> float:
@@ -116,14 +110,14 @@ def _bracket(events: Mapping[float, int], wanted: float) -> tuple[float, float]:
 
 
 def _interpolate(
-    low_db: float, high_db: float, events_below: int, events_above: int, trials: int, pd_wanted: float
+    low_db: float, high_db: float, below: int, above: int, trials: int, pd_wanted: float
 ) -> _Interpolation:
     """The SNR of a Pd, between two SNRs with these counts.
 
     The probit of Pd, which is its standard normal quantile, is close to a straight line in the echo's amplitude.
     Amplitudes are relative to that of the lower point.
     """
-    events = np.clip([events_below, events_above], 0.5, trials - 0.5)  # the probits of 0 and 1 are infinite
+    events = np.clip([below, above], 0.5, trials - 0.5)  # the probits of 0 and 1 are infinite
     probits = special.ndtri(events / trials)
     rise = max(probits[1] - probits[0], _LEAST_RISE)
     amplitude_step = 10 ** ((high_db - low_db) / 20) - 1

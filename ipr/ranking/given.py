@@ -31,9 +31,8 @@ def limits(
     table["detector"] = [threshold_tables.spelled_as(name, detectors) for name in table["detector"]]
     spare = [name for name in table["detector"].unique() if name not in detectors]
     lacking = [name for name in detectors if name not in set(table["detector"])]
-    if (
-        spare and lacking and "definition" not in table
-    ):  # spare rows of the engine's own table are no misspelling
+    # Spare rows of the engine's own table are no misspelling.
+    if spare and lacking and "definition" not in table:
         raise ValueError(
             f"thresholds has {spare}, which are not compared, and lacks {lacking}. Check the names."
         )
@@ -74,9 +73,8 @@ def _refuse_missed_pfa(
     ends = pd.concat(table[["detector"]].assign(threshold=table[end]) for end in ("ci_high", "ci_low"))
     scenario, source = point.without_target()
     try:
-        rates = estimates.probabilities(
-            scenario, ends, trials, detectors=detectors, source=source, **experiment.options
-        )
+        options = experiment.sampling._replace(trials=trials)._asdict()
+        rates = estimates.probabilities(scenario, ends, detectors=detectors, source=source, **options)
     except Exception:
         if source is None:
             raise

@@ -9,46 +9,21 @@ of their squares estimates the variance of the difference, as in the method of b
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipr.engine.tails import GROUPS
+GROUPS = 256
+"""Trial i belongs to group i mod GROUPS."""
 
 STUDENT_95 = 1.97
 """A 95% interval reaches this many standard errors either way: Student's t with GROUPS - 1 degrees of freedom."""
 
 
-@dataclass(frozen=True)
-class Errors:
-    """The independent contributions to a figure's error, each with its sign and in the figure's own unit."""
-
-    threshold_trials: NDArray = field(default_factory=lambda: np.zeros(GROUPS))
-    """One from each group of the trials behind the thresholds."""
-    pd_trials: NDArray = field(default_factory=lambda: np.zeros(GROUPS))
-    """One from each group of the trials behind the Pd points."""
-    given_thresholds: Mapping[str, float] = field(default_factory=dict)
-    """One standard error from each threshold that was made elsewhere, by detector. Its trials are unknown, so
-    its error is taken to cancel with no other."""
-
-    def __add__(self, other: "Errors") -> "Errors":
-        given = dict(self.given_thresholds)
-        for name, error in other.given_thresholds.items():
-            given[name] = given.get(name, 0.0) + error
-        return Errors(self.threshold_trials + other.threshold_trials, self.pd_trials + other.pd_trials, given)
-
-    def __mul__(self, factor: float) -> "Errors":
-        given = {name: factor * error for name, error in self.given_thresholds.items()}
-        return Errors(factor * self.threshold_trials, factor * self.pd_trials, given)
-
-    def __sub__(self, other: "Errors") -> "Errors":
-        return self + other * -1
-
-    @property
-    def standard_error(self) -> float:
-        return math.hypot(*self.threshold_trials, *self.pd_trials, *self.given_thresholds.values())
+Errors = Mapping[str, Any]
+"""The contributions to a figure's error, with their signs, by their cause. Trials give one for each group."""
 
 
 @dataclass(frozen=True)
@@ -56,15 +31,17 @@ class Paired:
     """A figure, such as the SNR that a detector needs, and the contributions to its error."""
 
     estimate: float
-    errors: Errors = field(default_factory=Errors)
+    errors: Errors = field(default_factory=dict)
 
     def __sub__(self, other: "Paired") -> "Paired":
-        return Paired(self.estimate - other.estimate, self.errors - other.errors)
+        causes = {**self.errors, **other.errors}
+        errors = {cause: self.errors.get(cause, 0) - other.errors.get(cause, 0) for cause in causes}
+        return Paired(self.estimate - other.estimate, errors)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The ends of the 95% interval."""
-        margin = STUDENT_95 * self.errors.standard_error
+        margin = STUDENT_95 * math.hypot(*np.hstack([0, *self.errors.values()]))
         return self.estimate - margin, self.estimate + margin
 
 
@@ -85,7 +62,7 @@ def independent_limits(table: pd.DataFrame) -> dict[str, Limit]:
     limits = {}
     for row in table.itertuples():
         levels = np.array([row.threshold, row.ci_low, row.ci_high])
-        errors = Errors(given_thresholds={row.detector: standard_error})
+        errors = {f"the threshold of {row.detector}": standard_error}  # it cancels with no other
         limits[row.detector] = Limit(levels, errors, getattr(row, "trials", math.nan))
     return limits
 

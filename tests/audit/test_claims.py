@@ -14,6 +14,7 @@ from ipr import paper_values, ranking
 from ipr.audit import claims, evidence, likelihood, page, verdicts
 from ipr.audit.checks import Check, Claim, Measured
 from ipr.audit.verdicts import DEPENDS, FAILS, HOLDS, IN_PART, UNRESOLVED
+from ipr.engine import Sampling
 from ipr.signals import complex_noise
 
 PAPER = ipr.Scenario.paper()
@@ -30,7 +31,7 @@ def tables():
     # So few trials cannot show that Rao's threshold falls, so the paper's own two values stand in.
     rao = paper_values.TABLE_I.query("detector == 'rao'")
     found["rao"] = rao.assign(threshold=rao["paper"], ci_low=rao["paper"], ci_high=rao["paper"], trials=1)
-    return evidence.completed(found | {"setting": (PAPER, ranking.Experiment(1e-3, 300_000, 4000))})
+    return evidence.completed(found | {"setting": (PAPER, ranking.Experiment(1e-3, Sampling(300_000), 4000))})
 
 
 def case(outcome, **labels):

@@ -14,9 +14,8 @@ from support import network
 
 import ipr
 from ipr import detectors, engine, signals
-from ipr.engine import _bases, _parallel, wishart
+from ipr.engine import _parallel, block, wishart
 from ipr.engine._jit import Compiled
-from ipr.engine.sweep import Setting
 
 PAPER = ipr.Scenario.paper()
 
@@ -109,15 +108,15 @@ def test_remembered_waveforms_are_the_drawn_ones_and_follow_the_model(monkeypatc
 
     def from_nothing(*arguments):
         with monkeypatch.context() as patch:
-            patch.setattr(_bases, "_remembered", {})
+            patch.setattr(wishart, "_LARGEST_REMEMBERED", 0)
             return values(*arguments)
 
-    monkeypatch.setattr(_bases, "_remembered", {})
+    wishart._seeded_bases.cache_clear()
     multipath = PAPER.replace(mnr_db=10)
     first = values(multipath)
     louder = multipath.replace(dnr_db=3, mnr_db=20)
     assert np.array_equal(values(louder), from_nothing(louder))
-    assert len(_bases._remembered) == 1
+    assert wishart._seeded_bases.cache_info().currsize == 1
 
     moved = multipath.replace(scatterer=np.add(multipath.scatterer, 100))
     for other in [(moved,), (multipath.replace(samples=512),), (multipath, 1024), (multipath, 512, 1)]:
@@ -171,13 +170,13 @@ def test_long_multipath_is_drawn_piecewise_to_the_same_numbers(monkeypatch):
 @pytest.mark.slow
 def test_a_block_stays_within_the_memory_that_it_declares(scenario, trials):
     own = {"top": lambda gram: gram.s1.eigenvalue[:, 0]}
-    (block,) = engine.blocks([Setting(scenario)], own, trials, 0, engine.Stream.SIMULATE)
+    one = block.Block([scenario], None, np.random.SeedSequence(0), trials, own, [None])
     ipr.simulate(PAPER, 1, detectors=own)
     tracemalloc.start()
-    block.values()
+    one.values()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < block.memory < 150e6
+    assert peak < one.memory < 150e6
 
 
 def test_large_tasks_do_not_run_together():
@@ -188,7 +187,14 @@ def test_large_tasks_do_not_run_together():
             queued.append(index)
             yield _parallel.Task(lambda index=index: index, 1, _parallel.MEMORY // 2)
 
-    assert [len(queued) - index for index in _parallel.run(tasks(), 6, 8, None)] == [3, 3, 3, 3, 2, 1]
+    assert [len(queued) - index for index in _parallel.run(tasks(), 6, engine.Sampling(6, workers=8))] == [
+        3,
+        3,
+        3,
+        3,
+        2,
+        1,
+    ]
 
 
 def test_what_cannot_fit_is_refused():
@@ -206,13 +212,8 @@ def test_a_users_own_coverage_does_not_break_numba(tmp_path, first):
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "7"
 
 
-def test_a_bar_in_a_notebook_is_text_that_is_emptied(monkeypatch):
-    shown = []
+def test_a_bar_shows_in_a_notebook_and_not_in_a_log(monkeypatch):
+    monkeypatch.delenv("IPR_PROGRESS", raising=False)
+    assert _parallel._progress(10).disable
     monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=object()))
-    monkeypatch.setenv("IPR_PROGRESS", "auto")
-    monkeypatch.setattr("IPython.core.display_functions.display", lambda data, **_: shown.append(data))
-    with _parallel._progress(10) as bar:
-        bar.start_t -= 2  # as if it had been running for a while
-        bar.last_print_t -= 2
-        bar.update(5)
-    assert "50%" in shown[0]["text/plain"] and shown[-1] == {"text/plain": ""}
+    assert not _parallel._progress(10).disable

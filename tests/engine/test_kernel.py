@@ -25,7 +25,7 @@ def draw_noise(scenario, trials, state):
 
 def assert_kernel_matches(scenario, noise, means, names, tolerance=1e-8):
     functions = [FUNCTIONS.get(name, name) for name in names]
-    program = _kernel.Program([scenario], means, [(_kernel.name_of(f), f) for f in functions])
+    program = _kernel.Program([scenario], means, [(mirror.name_of(f), f) for f in functions])
     (found,) = program.run(len(noise), noise=np.ascontiguousarray(noise)).values
     gram = wishart.to_gram(
         scenario, noise, means[0, _kernel.waveform_of(np.arange(len(noise)), means.shape[1])]
@@ -98,7 +98,7 @@ def test_nearly_equal_top_eigenvalues(gap):
 
 
 def test_the_normals_are_box_muller_on_numpys_sfc64():
-    scenario, state = network(1, 1), _kernel.generator(np.random.SeedSequence(5))
+    scenario, state = network(1, 1), _kernel.generator(5, ())
     noise = draw_noise(scenario, _kernel.WIDTH, state)
     for lane, child in enumerate(np.random.SeedSequence(5).spawn(_kernel.WIDTH)):
         uniform = 1 - (np.random.SFC64(child).random_raw(12) >> np.uint64(12)) / 2**52
@@ -127,7 +127,7 @@ def test_the_kernels_white_noise():
 @pytest.mark.parametrize("length", [5, 12, 1024, 10**9])
 def test_the_gamma_variates(length):
     scenario = network(1, 1, samples=length)
-    noise = draw_noise(scenario, 400_000, _kernel.generator(np.random.SeedSequence(0)))
+    noise = draw_noise(scenario, 400_000, _kernel.generator(0, ()))
     for column in range(2):
         assert (
             stats.kstest(

@@ -9,14 +9,12 @@ from support import network
 
 import ipr
 from ipr import detectors, engine
-from ipr.engine import _kernel, wishart
+from ipr.engine import _kernel, _parallel, wishart
 from ipr.engine._kernel import mirror
-from ipr.engine.sweep import Setting
+from ipr.engine.evaluator import Evaluator
 
 PAPER = ipr.Scenario.paper(snr_db=-25)
 LINKS = (-2, -1)
-
-pytestmark = pytest.mark.filterwarnings("error:.*phases of its waveform estimates")
 
 
 def mine(gram):
@@ -51,14 +49,13 @@ def both_grams(scenario, trials=37):
     return compiled, wishart.to_gram(scenario, noise, means[0])
 
 
-def assert_same_but_for_phase(found, expected):
+def assert_same(found, expected):
     np.testing.assert_allclose(found.eigenvalue, expected.eigenvalue, rtol=1e-12)
-    overlap = np.vecdot(found.coefficients, expected.coefficients)[..., None]
-    turn = overlap / abs(overlap)
     for name in ("coefficients", "on_reference", "on_surveillance"):
         wanted = getattr(expected, name)
-        turned = getattr(found, name) * (turn if name == "coefficients" else turn.conj())
-        assert np.all(abs(turned - wanted) <= 1e-9 * abs(wanted).max(axis=-1, keepdims=True)), name
+        assert np.all(abs(getattr(found, name) - wanted) <= 1e-9 * abs(wanted).max(axis=-1, keepdims=True)), (
+            name
+        )
 
 
 @pytest.mark.parametrize(
@@ -74,9 +71,9 @@ def test_every_attribute_is_the_specifications(nt, nr, levels):
     compiled, plain = both_grams(network(nt, nr, **levels))
     np.testing.assert_allclose(compiled.matrix, plain.matrix, rtol=1e-10)
     np.testing.assert_allclose(compiled.last, plain.last, rtol=1e-12)
-    assert_same_but_for_phase(compiled.s0, plain.s0)
-    assert_same_but_for_phase(compiled.s1, plain.s1)
-    assert compiled.estimates_made == 2 and compiled.matrix.flags.c_contiguous
+    assert_same(compiled.s0, plain.s0)
+    assert_same(compiled.s1, plain.s1)
+    assert compiled.matrix.flags.c_contiguous
 
 
 RANDOM = np.random.default_rng(1).random((37, 2, 6))
@@ -103,8 +100,7 @@ RANDOM = np.random.default_rng(1).random((37, 2, 6))
 )
 def test_any_weights(weights):
     compiled, plain = both_grams(PAPER)
-    assert_same_but_for_phase(compiled.waveform(*weights), plain.waveform(*weights))
-    assert compiled.estimates_made == 1
+    assert_same(compiled.waveform(*weights), plain.waveform(*weights))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +125,6 @@ def test_weights_that_define_no_estimate_are_left_to_the_specification(weights):
 
     compiled, _ = both_grams(PAPER)
     np.testing.assert_equal(outcome(compiled), outcome(ipr.Gram(compiled.matrix, compiled.last, 1024)))
-    assert compiled.estimates_made == 0
 
 
 def test_a_matrix_that_a_detector_made_is_left_to_the_specification():
@@ -170,41 +165,39 @@ def test_given_noise_at_several_points():
         [mine(wishart.to_gram(point, noise, mean))] for point, mean in zip(points, means, strict=True)
     ]
     np.testing.assert_allclose(
-        engine.Evaluator(points, means, {"mine": mine}).evaluate(noise), expected, rtol=1e-9
+        Evaluator(points, means, {"mine": mine}, [None]).values(1100, noise=noise), expected, rtol=1e-9
     )
 
 
-def test_numpy_solves_no_eigenproblem(monkeypatch):
-    def refuse(*_):
-        raise AssertionError("NumPy was asked for eigenvectors.")
-
-    (block,) = engine.blocks(
-        [Setting(PAPER)], {"own": as_own(detectors.cfar_chain)}, 100, 0, engine.Stream.SIMULATE
-    )
-    monkeypatch.setattr(np.linalg, "eigh", refuse)
-    assert block.values().shape == (1, 1, 100)
+def test_numpy_solves_only_the_eigenproblems_of_the_checks(monkeypatch):
+    solved, eigh = [], np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrices: solved.append(len(matrices)) or eigh(matrices))
+    ipr.simulate(PAPER, 10_000, detectors={"own": as_own(detectors.rao)})
+    assert 0 < sum(solved) < 100
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("trials", [1, 2100])
-def test_a_detector_that_depends_on_the_phase_gets_numpys_and_a_warning(by_specification, trials):
-    options = {"detectors": [mine, unaligned_gradient]}
-    expected = by_specification(ipr.simulate, PAPER, trials, **options)
-    with pytest.warns(UserWarning, match="'unaligned_gradient' gave other values when the phases"):
-        np.testing.assert_equal(ipr.simulate(PAPER, trials, **options), expected)
+def test_a_detector_that_depends_on_the_phase_gets_the_same_values_everywhere(by_specification, trials):
+    chosen = {
+        "plain": unaligned_gradient,
+        "echoes": lambda gram: (
+            gram.waveform(0 * gram.link_energy, 1 / gram.link_energy).on_reference[..., 0, 0].real
+        ),
+    }
+    for source in (None, ipr.Channel()):
+        expected = by_specification(ipr.simulate, PAPER, trials, detectors=chosen, source=source)
+        for name, values in ipr.simulate(PAPER, trials, detectors=chosen, source=source).items():
+            np.testing.assert_allclose(values, expected[name], rtol=1e-7, atol=1e-8 * np.std(values))
 
 
-def test_a_dependence_on_the_phase_in_only_the_largest_value_is_found(by_specification):
-    plain = ipr.simulate(PAPER, 5000, detectors=mine)["mine"]
-    assert plain.argmax() >= 1024  # after the first chunk
-
-    def rarely(gram):
-        values = mine(gram)
-        cosine = np.cos(np.angle(gram.s0.on_reference[..., 0, 0]))
-        return np.where(values > 0.999999 * plain.max(), values * (2 + cosine), values)
-
-    expected = by_specification(ipr.simulate, PAPER, 5000, detectors=rarely)
-    with pytest.warns(UserWarning, match="phases"):
-        np.testing.assert_equal(ipr.simulate(PAPER, 5000, detectors=rarely), expected)
+def test_the_first_channel_with_a_weight_has_a_positive_coefficient():
+    for gram in both_grams(PAPER):
+        for first in range(6):
+            weights = np.arange(6) >= first
+            np.testing.assert_allclose(
+                np.angle(gram.waveform(weights).coefficients[..., first]), 0, atol=1e-12
+            )
 
 
 @pytest.mark.parametrize("member", ["waveform", "s1", "link_energy"])
@@ -224,12 +217,12 @@ def test_an_edit_of_gram_reaches_an_own_detector(monkeypatch, member):
 def test_a_worker_without_the_edit_of_gram_refuses(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(ipr.Gram, "s1", property(lambda gram: gram.s0))
-        (block,) = engine.blocks([Setting(PAPER)], {"mine": mine}, 10, 0, engine.Stream.SIMULATE)
-    with pytest.raises(ValueError, match=r"does not have your edit of 'ipr\.Gram'"):
-        block.values()
+        edits = tuple(engine.edited().items())
+    with pytest.raises(ValueError, match="does not have your edit of Gram"):
+        _parallel._unpickled(edits, b"")
 
 
 def test_noise_of_the_wrong_shape_is_refused():
     means = wishart.draw_means([PAPER], 1, np.random.default_rng(0))
     with pytest.raises(ValueError, match=r"of shape \(5, 2, 8, 6\), not"):
-        engine.Evaluator([PAPER], means, {"mine": mine}).evaluate(np.ones((5, 1, 8, 6)))
+        Evaluator([PAPER], means, {"mine": mine}, [None]).values(5, noise=np.ones((5, 1, 8, 6)))

@@ -11,8 +11,9 @@ import pytest
 from support import network
 
 import ipr
-from ipr import engine, signals
+from ipr import signals
 from ipr.detectors import rao
+from ipr.engine.block import BLOCK
 from ipr.engine.registry import holds_users_code
 
 SMALL = network(1, 2, samples=64)
@@ -83,15 +84,6 @@ def test_statistics_refuses_a_batch_that_is_mixed(detector):
         ipr.statistics(y, x, detector)
 
 
-def test_a_constant_does_not_hide_a_dependence_on_the_phase():
-    def offset(gram):
-        product = gram.s1.on_surveillance * gram.s0.on_surveillance.conj()
-        return 1e7 + np.sum(product.real / gram.surveillance_energy, axis=(-2, -1))
-
-    with pytest.warns(UserWarning, match="when the phases"):
-        ipr.simulate(SMALL, 100, detectors=offset)
-
-
 STEP = {}
 
 
@@ -128,8 +120,8 @@ def replaying():
 @pytest.mark.parametrize(
     ("scenario", "trials", "options"),
     [
-        (SMALL, 2 * engine.BLOCK, lambda: {"detectors": keeps_a_step}),
-        (SMALL, 2 * engine.BLOCK, lambda: {"detectors": dithered()}),
+        (SMALL, 2 * BLOCK, lambda: {"detectors": keeps_a_step}),
+        (SMALL, 2 * BLOCK, lambda: {"detectors": dithered()}),
         (LONG, 192, lambda: {"detectors": keeps_a_step_of_samples}),
         (LONG, 192, lambda: {"detectors": "rao", "source": replaying()}),
     ],

@@ -28,10 +28,8 @@ Compiled, and apart from the rest:
 """
 
 from ipr.engine import _jit  # noqa: F401  (it must import Numba first)
-from ipr.engine._kernel.entry import draw_moves, propose
 from ipr.engine._kernel.grams import CompiledGram
 from ipr.engine._kernel.lanes import WIDTH
-from ipr.engine._kernel.mirror import name_of, names_of
 from ipr.engine._kernel.program import Program, complex_noise, generator, waveform_of
 from ipr.engine._kernel.sums import FROM_S0_AND_S1, NAMES
 
@@ -42,10 +40,6 @@ __all__ = [
     "CompiledGram",
     "Program",
     "complex_noise",
-    "draw_moves",
     "generator",
-    "name_of",
-    "names_of",
-    "propose",
     "waveform_of",
 ]

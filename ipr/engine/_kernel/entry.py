@@ -7,24 +7,10 @@ from typing import Any
 from ipr.engine._jit import Compiled
 from ipr.engine._kernel import chains, scatter, trials, variates, waveforms
 
-_SOURCES = (
-    "chains",
-    "draws",
-    "eigen",
-    "lanes",
-    "memory",
-    "scatter",
-    "sums",
-    "terms",
-    "trials",
-    "variates",
-    "waveforms",
-)
-
 
 def _checksum() -> int:
     """A number, never zero, that changes with the kernel's sources."""
-    sources = (Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     return 1 + zlib.crc32(b"".join(sources))
 
 

@@ -7,19 +7,17 @@ from numpy.typing import NDArray
 
 from ipr.engine._kernel import entry
 from ipr.engine._kernel.waveforms import Outputs
-from ipr.gram import Gram, Waveform
+from ipr.gram import Gram, Waveform, phase_of_first
 
 
 class CompiledGram(Gram):
-    """A `Gram` whose `waveform` is compiled. Its estimates are NumPy's, to within rounding and their arbitrary phase.
+    """A `Gram` whose `waveform` is compiled. Its estimates are NumPy's, to within rounding.
 
     Only an instance from `of_draws` uses the kernel. Random draws never have two equal top eigenvalues, and so
     leave no choice of eigenvector but its phase. A matrix that a detector has made itself might.
     """
 
     _from_draws = False
-    estimates_made = 0
-    """How many times the kernel has stood in for `Gram.waveform`."""
 
     @classmethod
     def of_draws(cls, matrix: NDArray, last: NDArray, samples: int) -> Self:
@@ -28,18 +26,6 @@ class CompiledGram(Gram):
         gram._from_draws = True
         return gram
 
-    def of_trials(self, trials: list[int]) -> Self:
-        return self.of_draws(self.matrix[trials], self.last[trials], self.samples)
-
-    def computed(self) -> list[str]:
-        """The names of the paper's estimates that have been read."""
-        return [name for name in ("s0", "s1") if name in vars(self)]
-
-    def compute(self, names: list[str]) -> None:
-        """Compute these estimates now. Before Python 3.12, reading a cached property makes other threads wait."""
-        for name in names:
-            vars(self)[name] = getattr(Gram, name).func(self)
-
     def waveform(self, reference_weights: NDArray, surveillance_weights: NDArray | None = None) -> Waveform:
         weights = reference_weights
         if surveillance_weights is not None:
@@ -47,7 +33,6 @@ class CompiledGram(Gram):
         if self._from_draws and self._fits(weights):
             estimate = self._compiled_waveform(weights)
             if np.isfinite(estimate.eigenvalue).all():
-                self.estimates_made += 1
                 return estimate
         # Weights that are negative, infinite, all zero or misshapen get the specification's own answer or error.
         return super().waveform(weights)
@@ -77,4 +62,9 @@ class CompiledGram(Gram):
         entry.waveform(
             row_per_matrix(self.matrix), row_per_matrix(scales), Outputs(*map(row_per_matrix, found))
         )
+        if not scales[..., 0].all():  # the kernel makes the first coefficient positive, which these leave out
+            turn = phase_of_first(found.coefficients, scales).conj()
+            found.coefficients[:] *= turn
+            found.on_reference[:] *= turn.conj()
+            found.on_surveillance[:] *= turn.conj()
         return Waveform(**found._asdict())

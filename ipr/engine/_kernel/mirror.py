@@ -15,12 +15,12 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from ipr import baselines, detectors
-from ipr.engine import wishart
 from ipr.engine._kernel.copied import COPIED
 from ipr.engine._kernel.sums import NAMES
 from ipr.engine.registry import BUILT_IN, Detector, holds_users_code, is_ours
+from ipr.gram import Gram
 
-_FORMULA_MODULES = ("ipr.detectors", "ipr.baselines", "ipr.gram", "ipr.engine.wishart")
+_FORMULA_MODULES = ("ipr.detectors", "ipr.baselines", "ipr.gram")
 _CONSTANT = (int, float, str, tuple)
 _CODE = (FunctionType, type)
 _METHOD = (FunctionType, property, cached_property)
@@ -33,7 +33,7 @@ def formula(name: str) -> Detector:
 
 def current() -> dict[str, str]:
     """The hashes of the formulas as they now are."""
-    shared = {"Gram": wishart.to_gram, "Weighted": detectors.Weighted.__call__, "robust": detectors.robust}
+    shared = {"Gram": Gram, "Weighted": detectors.Weighted.__call__, "robust": detectors.robust}
     functions = {name: formula(name) for name in NAMES} | shared
     return {name: source_hash(function) for name, function in functions.items()}
 
@@ -44,8 +44,8 @@ def edited() -> dict[str, str]:
 
 
 def gram_is_intact() -> bool:
-    """Whether `ipr.Gram`, and the way that a draw becomes one, are still as the kernel copied them."""
-    return source_hash(wishart.to_gram) == COPIED["Gram"]
+    """Whether `ipr.Gram` is still as the kernel copied it."""
+    return source_hash(Gram) == COPIED["Gram"]
 
 
 def robust_is_intact() -> bool:

@@ -119,10 +119,10 @@ class Program:
         return np.concatenate(found)
 
 
-def generator(seed: np.random.SeedSequence) -> NDArray:
-    """The state of WIDTH independent streams of random numbers. Drawing advances it in place."""
+def generator(entropy: Any, spawn_key: tuple[int, ...]) -> NDArray:
+    """The state of WIDTH independent streams of random numbers, from a `SeedSequence`. Drawing advances it in place."""
     state = _aligned((_STATE_WORDS, WIDTH), np.uint64)
-    state[:] = _first_state(seed.entropy, seed.spawn_key)
+    state[:] = _first_state(entropy, spawn_key)
     return state
 
 

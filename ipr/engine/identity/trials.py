@@ -1,5 +1,6 @@
 """The trials on which a detector is recognised. A seed fixes each trial, so a few numbers suffice to draw it again."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipr import signals
-from ipr.engine import sampled, wishart
+from ipr.engine import block, sampled, wishart
 from ipr.engine._kernel import CompiledGram, mirror
-from ipr.engine.block import BLOCK, Block, Source, Stream
-from ipr.engine.registry import Detector, evaluate, evaluate_samples, takes_samples
+from ipr.engine.calling import evaluate
+from ipr.engine.registry import Detector, takes_samples
+from ipr.engine.sampled import Source
+from ipr.engine.sweep import Setting
 from ipr.gram import Gram
 from ipr.scenario import Scenario
 
@@ -25,9 +28,6 @@ _MOST_NUMBERS = 2**17
 _TRIALS_WITH_ECHO = 32
 _NEAREST_TRIALS = 16
 _NEAREST_BLOCKS = 3  # to find a trial again, all those before it in its block must be drawn
-_REMEMBERED_BYTES = 2**26
-
-_remembered: dict[tuple, tuple[NDArray, NDArray]] = {}
 
 
 class Run(NamedTuple):
@@ -51,41 +51,35 @@ class Group(NamedTuple):
         """The detector's statistic in each."""
         first, second = self.inputs(takes_samples(detector))
         if takes_samples(detector):
-            return evaluate_samples(first, second, "", detector)
+            return evaluate("", detector, first, second)
         make: Callable[..., Gram] = CompiledGram.of_draws if mirror.gram_is_intact() else Gram
-        return evaluate(make(first, second, self.scenario.samples), "", detector)
+        return evaluate("", detector, make(first, second, self.scenario.samples))
 
     def inputs(self, as_samples: bool) -> tuple[NDArray, NDArray]:
         """Their samples (reference, surveillance), or else their `Gram.matrix` and `Gram.last`."""
-        if self.run.source not in (
+        is_ours = self.run.source in (
             None,
             signals.aligned,
             sampled.paper_model,
-        ):  # a user's source may since have been edited
-            return self._draw(as_samples)
-        inputs = _remembered.get((self, as_samples))
-        if inputs is None:
-            inputs = self._draw(as_samples)
-            held = sum(first.nbytes + second.nbytes for first, second in [inputs, *_remembered.values()])
-            if held <= _REMEMBERED_BYTES:
-                _remembered[self, as_samples] = inputs
-            else:
-                _remembered.clear()
-        return inputs
+        )  # a user's may have been edited
+        is_small = _numbers_per_trial(self.scenario, as_samples) <= _MOST_NUMBERS
+        draw: Callable = _drawn if is_ours and is_small else _drawn.__wrapped__
+        return draw(self, as_samples)
 
-    def _draw(self, as_samples: bool) -> tuple[NDArray, NDArray]:
-        seed, trials, source, numbers = self.run
-        size = _block_size(self.scenario, source)
-        indices, places = np.divmod(numbers, size)
-        parts = []
-        for index in np.unique(indices).tolist():
-            in_block = min(size, trials - index * size)
-            block = Block(
-                [self.scenario], slice(1), {}, seed, Stream.THRESHOLDS, index, in_block, source=source
-            )
-            parts.append(block.inputs(places[indices == index], as_samples))
-        first, second = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-        return first, second
+
+@lru_cache(maxsize=32)
+def _drawn(group: Group, as_samples: bool) -> tuple[NDArray, NDArray]:
+    seed, trials, source, numbers = group.run
+    point = Setting(group.scenario, source)
+    indices, places = np.divmod(numbers, block.size_at(point))
+    parts = [
+        block.of_point(point, trials, seed, block.Stream.THRESHOLDS, index).inputs(
+            places[indices == index], as_samples
+        )
+        for index in np.unique(indices).tolist()
+    ]
+    first, second = map(np.concatenate, zip(*parts, strict=True))
+    return first, second
 
 
 @lru_cache(maxsize=64)
@@ -109,7 +103,7 @@ def nearest(scenario: Scenario, run: Run, ranks: Sequence[int], as_samples: bool
     """
     numbers = np.array(run.numbers)
     places = np.arange(len(numbers))
-    blocks = numbers // _block_size(scenario, run.source)
+    blocks = numbers // block.size_at(Setting(scenario, run.source))
 
     def by_distance(among: NDArray, rank: int) -> NDArray:
         return among[np.argsort(np.abs(among - (rank - 1)), kind="stable")]
@@ -122,10 +116,8 @@ def nearest(scenario: Scenario, run: Run, ranks: Sequence[int], as_samples: bool
 
 
 def _fitting(wanted: int, scenario: Scenario, as_samples: bool) -> int:
-    nt, rows, channels = wishart.noise_shape(scenario)
-    per_trial = nt * (scenario.nr * scenario.samples if as_samples else rows * channels)
-    return int(np.clip(_MOST_NUMBERS // per_trial, 1, wanted))
+    return int(np.clip(_MOST_NUMBERS // _numbers_per_trial(scenario, as_samples), 1, wanted))
 
 
-def _block_size(scenario: Scenario, source: Source | None) -> int:
-    return BLOCK if source is None else sampled.block_size(scenario)
+def _numbers_per_trial(scenario: Scenario, as_samples: bool) -> int:
+    return math.prod(scenario.sizes if as_samples else wishart.noise_shape(scenario))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipr import _checks
-from ipr.engine.registry import Detectors, statistics
+from ipr.engine.calling import statistics
+from ipr.engine.registry import Detectors
 from ipr.scenario import Scenario
 from ipr_recordings.mapping import intervals
 from ipr_recordings.mapping.cross_ambiguity import Grid

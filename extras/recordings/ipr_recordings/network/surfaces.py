@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ipr.engine.registry import Detectors, statistics
+from ipr.engine.calling import statistics
+from ipr.engine.registry import Detectors
 from ipr.scenario import Scenario
 from ipr_recordings.align import refusals
 from ipr_recordings.align.tracking import Stretch
