@@ -62,29 +62,17 @@ def reproduce(
         )
     if sweeps and not names:
         raise ValueError("Name the run to sweep, as in: ipr reproduce fig03 --sweep dnr_db -10,0,5")
-    sweep = None
-    if sweeps:
-        ((swept, points),) = sweeps
-        sweep = swept, _items(points)
+    sweep = (sweeps[0][0], _items(sweeps[0][1])) if sweeps else None
     overrides: dict[str, Any] = {}
     for document in documents:
         overrides |= _parameters_in(document)
     overrides |= dict(pairs)
 
     started = time.monotonic()
-    try:
-        folder = runner.reproduce(
-            runs.select(names),
-            quick=quick,
-            out=out,
-            overrides=overrides,
-            scheduler=scheduler,
-            log=click.echo,
-            sweep=sweep,
-            column=column,
-        )
-    except runner.NotebookError as error:
-        raise click.ClickException(str(error)) from None
+    selected = runs.select(names)
+    folder = runner.reproduce(
+        selected, quick=quick, out=out, overrides=overrides, scheduler=scheduler, sweep=sweep, column=column
+    )
     click.echo(f"Finished in {time.monotonic() - started:.0f} s. See {folder / 'figures' / 'README.md'}")
 
 
@@ -95,7 +83,7 @@ def list_runs(names: Sequence[str]) -> None:
     from ipr.notebook import runs
 
     for run in runs.select(names):
-        file = "" if isinstance(run, runs.OwnRun) else f"  ({run.notebook}.ipynb)"
+        file = "" if run.is_own else f"  ({run.notebook}.ipynb)"
         click.echo(f"{run.name}  [{run.group}]  {run.title}{file}")
         values = run.defaults() | run.values()
         # Without its spaces, a list is not broken across lines.
@@ -144,9 +132,8 @@ def _parameters_in(text: str) -> dict[str, Any]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command, and exit. Bad input ends it with a message, and not with a traceback."""
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a console's encoding, such as cp932, may lack some characters
+    # A console's encoding, such as cp932, may lack some characters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # On Windows, Click would otherwise expand *, ~ and %NAME% in every argument, even in a parameter's value.

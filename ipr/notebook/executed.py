@@ -57,11 +57,13 @@ def refresh_pair(source: Path, notebook: Any, rescue: Path) -> Path | None:
     """
     path = source.with_suffix(".ipynb")
     fresh = text(notebook, paired=True).encode()
-    if not agreement.differences(path.parent, {path.name: fresh}):
+    stored = path.read_bytes() if path.is_file() else fresh
+    earlier = _sources(stored)
+    if earlier == _sources(fresh) and not agreement.differences(path.parent, {path.name: fresh}):
         return None
 
     copy = None
-    if path.is_file() and _has_other_cells(stored := path.read_bytes(), notebook):
+    if earlier - _sources(fresh):
         copy = rescue / f"{path.stem}.before-{hashlib.sha256(stored).hexdigest()[:8]}.ipynb"
         atomic_write(copy, stored)
     atomic_write(path, fresh)
@@ -69,17 +71,12 @@ def refresh_pair(source: Path, notebook: Any, rescue: Path) -> Path | None:
     return copy
 
 
-def _has_other_cells(stored: bytes, notebook: Any) -> bool:
-    """Whether a stored notebook has a cell that `notebook` lacks. One that cannot be read may have."""
+def _sources(stored: bytes) -> set[str]:
+    """The texts of a notebook's cells. One that cannot be read counts as a single cell."""
     try:
-        old = nbformat.reads(stored.decode("utf-8-sig"), 4)
+        return {cell.source.strip() for cell in nbformat.reads(stored.decode("utf-8-sig"), 4).cells} - {""}
     except (ValueError, AttributeError, nbformat.ValidationError):
-        return True
-    return bool(_sources(old) - _sources(notebook))
-
-
-def _sources(notebook: Any) -> set[str]:
-    return {cell.source.strip() for cell in notebook.cells} - {""}
+        return {repr(stored)}
 
 
 def _worth_keeping(output: Any) -> bool:

@@ -1,23 +1,22 @@
-"""A job is one notebook with one set of parameters. This module plans the jobs of a run, and executes one."""
+"""A job is one notebook with one set of parameters. This module plans the jobs of a command, and executes one."""
 
+import logging
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
+
+import click
 
 from ipr.files.writing import atomic_write
 from ipr.notebook import cells, parameters, results
 from ipr.notebook.kernels import Kernel
-from ipr.notebook.runs import OwnRun, Run
+from ipr.notebook.runs import Run
 
 Sweep = tuple[str, Sequence[Any]]
 """A parameter's name, and the values to run it at."""
-
-
-class NotebookError(RuntimeError):
-    """A notebook stopped before its end."""
 
 
 @dataclass(eq=False)
@@ -35,56 +34,78 @@ class Job:
         return self.values.get("name", self.run.name)
 
     @property
-    def is_own(self) -> bool:
-        return isinstance(self.run, OwnRun)
-
-    @property
     def is_as_listed(self) -> bool:
         """Whether `ipr reproduce NAME` alone would do the same."""
-        return not self.is_own and self.values == self.run.values()
-
-    @property
-    def simulates(self) -> bool:
-        """Whether it needs the compiled simulation."""
-        return "trials" in self.run.declared
+        return not self.run.is_own and self.values == self.run.values()
 
 
-def plan(run: Run, quick: bool, overrides: Mapping[str, Any], sweep: Sweep | None) -> list[Job]:
-    """The job for a run, or one for each value of a sweep. A mistake in the values is refused here."""
-    if sweep is None:
-        values = run.values(quick, overrides)
-        usual = run.values(quick)
-        changes = [
-            f"{key} = {value}" for key, value in values.items() if key != "out" and value != usual.get(key)
-        ]
-        return [Job(run, values, f"with {', '.join(changes)}" if changes else run.title)]
+class Store(NamedTuple):
+    """Where executed notebooks go. `publishing` means that the results are the repository's own."""
 
-    swept, points = sweep
-    parameters.check_name(swept, run.declared)
-    if swept in ("name", "out") or swept in overrides:
+    copies: Path
+    sources: Sequence[Path]
+    publishing: bool
+
+    def path(self, place: Path, name: str) -> Path:
+        """A copy is never put beside a notebook that is run, where it could replace one."""
+        folders = {folder for source in self.sources for folder in (source.parent, source.resolve().parent)}
+        while place.is_dir() and any(place.samefile(folder) for folder in folders):
+            place /= "executed"
+        return place / f"{name}.ipynb"
+
+
+def plan(
+    selected: Sequence[Run], quick: bool, overrides: Mapping[str, Any], sweep: Sweep | None, redirected: bool
+) -> list[Job]:
+    """A job for each run and each value of a sweep. `redirected` empties a notebook's own `out`."""
+    for name in overrides:
+        parameters.check_name(name, {name: None for run in selected for name in run.declared})
+    if len({overrides.get("name", run.name) for run in selected}) < len(selected):
         raise ValueError(
-            f"--sweep cannot vary {swept} here. Sweep a parameter of the result that -p does not set."
+            "Two of these runs have one `name`, and would overwrite each other. Give each its own."
         )
-    jobs: list[Job] = []
-    for point in points:
-        values = run.values(quick, {**overrides, swept: point})
-        if all(values != job.values for job in jobs):  # 64 and 6.4e1 are one value
-            jobs.append(Job(run, values, f"with {swept} = {values[swept]}"))
-    if len(jobs) < 2:
-        raise ValueError(f"--sweep needs two values or more, as in: --sweep {swept} A,B,C")
-    return jobs
+    if sweep and sweep[0] in ("name", "out", *overrides):
+        raise ValueError(
+            f"--sweep cannot vary {sweep[0]} here. Sweep a parameter of the result that -p does not set."
+        )
+
+    planned = []
+    for run in selected:
+        fixed = {**overrides, "out": ""} if redirected and run.own_out != "" else overrides
+        if sweep:
+            parameters.check_name(sweep[0], run.declared)
+        points = [{sweep[0]: value} for value in sweep[1]] if sweep else [{}]
+        usual, distinct = run.values(quick), []
+        for point in points:
+            values = run.values(quick, {**fixed, **point})
+            changed = [
+                key for key in values if key in point or (key != "out" and values[key] != usual.get(key))
+            ]
+            title = "with " + ", ".join(f"{key} = {values[key]}" for key in changed) if changed else run.title
+            if values not in distinct:  # 64 and 6.4e1 are one value
+                distinct.append(values)
+                planned.append(Job(run, values, title))
+        if sweep and len(distinct) < 2:
+            raise ValueError(f"--sweep needs two values or more, as in: --sweep {sweep[0]} A,B,C")
+    return planned
 
 
-def execute(job: Job, kernel: Kernel, if_failed: Path) -> Any:
-    """Execute a job through papermill, and return its notebook. If it fails, write that to `if_failed`."""
+def execute(job: Job, kernel: Kernel, store: Store) -> None:
+    """Execute a job through papermill, and store its notebook, even if it fails."""
     import nbformat
     import papermill
     from nbclient.exceptions import DeadKernelError
 
     from ipr.notebook import executed
 
+    for talkative in (
+        "papermill",
+        "asyncio",
+    ):  # failures are reported below, and an interrupt needs no traceback
+        logging.getLogger(talkative).setLevel(logging.CRITICAL)
     notebook = cells.read(job.run.source)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(_setup(job), metadata={"tags": [executed.SETUP_TAG]}))
+    cause = None
     with TemporaryDirectory() as private:
         draft = Path(private) / "draft.ipynb"
         try:
@@ -105,11 +126,28 @@ def execute(job: Job, kernel: Kernel, if_failed: Path) -> Any:
             notebook = nbformat.read(draft, 4)
         except DeadKernelError:
             cause = "It was interrupted, or ran out of memory."
-        else:
-            if_failed.unlink(missing_ok=True)
-            return notebook
-    atomic_write(if_failed, executed.text(notebook))
-    raise NotebookError(f"{job.name} failed. {cause}\nIts partial output is in {if_failed}.")
+        finally:
+            kernel.close_client()
+
+    failed = store.path(store.copies, f"{job.name}.failed")
+    if cause is not None:
+        atomic_write(failed, executed.text(notebook))
+        raise click.ClickException(
+            f"{job.name} failed. {cause}\nIts partial output is in {failed}. Whatever was saved before then is whole."
+        )
+    failed.unlink(missing_ok=True)
+
+    job.kept = [] if store.publishing else executed.kept_folders(notebook)
+    text = executed.text(notebook)
+    for place in [store.copies, *(kept / "notebooks" for kept in job.kept)]:
+        atomic_write(store.path(place, job.name), text)
+    has_defaults = job.run.defaults() | job.values == job.run.defaults()
+    if (
+        store.publishing
+        and has_defaults
+        and (rescued := executed.refresh_pair(job.run.source, notebook, store.copies))
+    ):
+        click.echo(f"    {job.run.notebook}.ipynb had cells that its .py file lacks. It is kept as {rescued}")
 
 
 def _setup(job: Job) -> str:
@@ -122,6 +160,6 @@ def _setup(job: Job) -> str:
         "__import__('matplotlib').rcdefaults()",
         f"__import__('os').environ[{results.LISTED!r}] = {job.name if job.is_as_listed else ''!r}",
     ]
-    if job.is_own:  # It can import the modules beside it, as it can in JupyterLab.
+    if job.run.is_own:  # It can import the modules beside it, as it can in JupyterLab.
         lines.append(f"__import__('sys').path.insert(0, {str(job.run.source.parent)!r})")
     return "\n".join(lines)

@@ -37,13 +37,6 @@ class Kernel(KernelManager):
             self._open_client.stop_channels()
             self._open_client = None
 
-    def run(self, code: str) -> None:
-        """Execute one statement that is no part of a notebook."""
-        import nbformat
-        from nbclient import NotebookClient
-
-        NotebookClient(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)]), km=self).execute()
-
     def start_afresh(self) -> None:
         """Replace the kernel's process by a new one."""
         self.close_client()

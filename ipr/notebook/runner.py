@@ -1,20 +1,31 @@
-"""`ipr reproduce`: check what was asked for, choose the folder for the results, and run the notebooks.
+"""`ipr reproduce`: choose the folder for the results, and share the jobs between up to two kernels.
 
-`runs` says what can be run, `jobs` executes one notebook, `batch` shares the jobs among kernels, and `sweeps`
-draws the results of a sweep together.
+Much of a notebook runs on one thread, so a second kernel keeps the cores busy. No result depends on which made it.
 """
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
-from ipr.notebook import jobs, parameters, results, runs
-from ipr.notebook.batch import Batch
-from ipr.notebook.jobs import NotebookError, Sweep
-from ipr.notebook.runs import OwnRun, Run
+from click import echo
 
-_MOST_FILES_NAMED = 6  # in the message after a failure
+from ipr.engine import _cores
+from ipr.notebook import jobs, kernels, results, runs
+from ipr.notebook.jobs import Job, Sweep
+from ipr.notebook.runs import Run
+
+_GROUPS_IN_ORDER = ("paper", "checks")
+"""These groups run in order on one kernel: they share simulations, and the checks read the paper's results."""
+
+_WAIT_S = 0.5
+"""Windows delivers Ctrl-C only between two waits, so the wait for the kernels is cut into pieces this long."""
 
 
 def reproduce(
@@ -24,112 +35,103 @@ def reproduce(
     out: Path | None,
     overrides: Mapping[str, Any],
     scheduler: str | None,
-    log: Callable[[str], None],
-    sweep: Sweep | None = None,
-    column: bool = False,
+    sweep: Sweep | None,
+    column: bool,
 ) -> Path:
     """Run notebooks, and return the folder that holds their figures/ and tables/.
 
-    That is the checkout only if every run has its listed parameters and `out` is None. `sweep` is a
-    parameter and its values: each run is repeated for each, and the results are drawn together. `column` adds
-    a column-size copy of each figure, which the checkout does not hold.
+    That is the checkout only if every run has its listed parameters and `out` is None. The runs of a `sweep` are also
+    drawn together. `column` adds a column-size copy of each figure, which the checkout does not hold.
     """
-    _check_names(selected, overrides)
     overrides = dict(overrides)
-    if given := overrides.pop("out", None):
-        out = Path(str(given))
-    out = out or _folder_named_in(selected)
-
-    planned = []
-    for run in selected:
-        # An empty `out` sends a notebook's results to the runner's folder.
-        redirected = {"out": ""} if out and _own_out(run) != "" else {}
-        planned += jobs.plan(run, quick, overrides | redirected, sweep)
-
-    is_as_listed = not (out or quick or sweep or column) and all(job.is_as_listed for job in planned)
+    given = overrides.pop("out", None) or out
+    planned = jobs.plan(selected, quick, overrides, sweep, redirected=bool(given))
+    given = given or _folder_named_in(selected)
+    is_as_listed = not (given or quick or sweep or column) and all(job.is_as_listed for job in planned)
     checkout = runs.CHECKOUT if is_as_listed else None
-    folder = (out or checkout or runs.scratch_folder()).expanduser().absolute()
+    folder = Path(given or checkout or runs.scratch_folder()).expanduser().absolute()
     results.check_folder(folder)
     for run in selected:
         if ignored := ", ".join(name for name in run.edited() if name not in overrides):
-            log(
+            echo(
                 f"Note: {run.name} takes {ignored} from runs.toml, not as edited in {run.source.name}. Use -p."
             )
 
-    batch = Batch(planned, folder, publishing=checkout is not None, sweeping=sweep is not None, log=log)
-    before = _stamps(folder)
-    try:
-        batch.execute(scheduler, column)
-    except NotebookError as error:
-        raise NotebookError(f"{error} {_what_changed(before, _stamps(folder))}") from None
+    # The notebooks learn from these variables where, and how, they are run.
+    options = {"IPR_SCHEDULER": scheduler, results.COLUMN: column, results.PUBLISHING: checkout}
+    settings = {"IPR_OUT": str(folder)} | {name: str(value) for name, value in options.items() if value}
+    copies = (runs.scratch_folder() if checkout else folder) / "notebooks"
+    # A sweep's jobs all write one result, whose latest run should be the last value.
+    in_order = [job for job in planned if sweep or job.run.group in _GROUPS_IN_ORDER]
+    rest = sorted((job for job in planned if job not in in_order), key=lambda job: not job.run.slow)
+    _execute(in_order, rest, settings, jobs.Store(copies, [run.source for run in selected], bool(checkout)))
+
+    from ipr.notebook import gallery
+
     if sweep:
-        _combine(batch, selected, sweep[0], column)
+        from ipr.notebook import sweeps
+
+        for run in selected:
+            its_jobs = [job for job in planned if job.run is run]
+            kept = [place for job in its_jobs for place in job.kept]
+            echo(sweeps.save(folder, its_jobs[0].name, sweep[0], kept, column=column))
+    with contextlib.suppress(
+        OSError
+    ):  # each save has written it, or warned, but before its notebook was stored
+        gallery.write(folder)
     return folder
 
 
-def _check_names(selected: Sequence[Run], overrides: Mapping[str, Any]) -> None:
-    """Refuse a parameter that no notebook declares, and two runs that would write one result."""
-    declared = {name: parameter for run in selected for name, parameter in run.declared.items()}
-    for name in overrides:
-        if name != "out":
-            parameters.check_name(name, declared)
-    if "name" in overrides and len(selected) > 1:
-        raise ValueError("With -p name, the runs would overwrite each other. Name a single run.")
-    names = [run.name for run in selected]
-    for name in names:
-        if names.count(name) > 1:
-            raise ValueError(
-                f"Two of these notebooks call their result {name!r}, and would overwrite each other. "
-                "Give each its own `name` in its parameters cell."
-            )
-
-
-def _own_out(run: Run) -> str | None:
-    """The `out` that a user's notebook sets for itself: "" if it sets none, and None if it computes one."""
-    if not isinstance(run, OwnRun):
-        return ""
-    return (run.defaults() | run.values()).get("out", "")
-
-
-def _folder_named_in(selected: Sequence[Run]) -> Path | None:
+def _folder_named_in(selected: Sequence[Run]) -> str:
     """The folder that the notebooks themselves ask for, if they do."""
-    folders = {_own_out(run) or "" for run in selected}
+    folders = {run.own_out or "" for run in selected}
     if len(folders) > 1:
         raise ValueError(
             "These notebooks have different folders in `out`. Give --out, or run them one by one."
         )
-    folder = next(iter(folders), "")
-    return Path(folder) if folder else None
+    return folders.pop()
 
 
-def _combine(batch: Batch, selected: Sequence[Run], swept: str, column: bool) -> None:
-    """Add a result for each run of a sweep, with all its values together."""
-    from ipr.notebook import sweeps
+def _execute(in_order: list[Job], rest: list[Job], settings: dict[str, str], store: jobs.Store) -> None:
+    """The first kernel takes the jobs `in_order`, and both take the `rest`. After a failure no new job begins."""
+    count = min(2, bool(in_order) + len(rest), _cores.available())
+    bars = "text" if sys.stderr.isatty() and count == 1 else "off"  # those of two would overwrite each other
+    settings = settings | {"IPR_PROGRESS": os.environ.get("IPR_PROGRESS", bars)}
+    if _cores.is_limited():  # the cores are shared among the kernels
+        settings["OMP_NUM_THREADS"] = str(_cores.available() // count)
+    shared, numbers, stopping = iter(rest), itertools.count(1), threading.Event()
 
-    for run in selected:
-        its_jobs = [job for job in batch.planned if job.run is run]
-        kept = [place for job in its_jobs for place in job.kept]
-        batch.log(sweeps.save(batch.folder, its_jobs[0].name, swept, kept, column=column))
-    batch.write_gallery()
+    def serve(kernel: kernels.Kernel, queue: Iterable[Job]) -> None:
+        previous = None
+        for job in queue:
+            # A user's notebook may import or change anything, so it shares its process with no other job.
+            if previous and (job.run.is_own or previous.run.is_own):
+                kernel.start_afresh()
+            if stopping.is_set():
+                return
+            echo(f"[{next(numbers)}/{len(in_order) + len(rest)}] {job.name}: {job.title}")
+            previous, began = job, time.monotonic()
+            try:
+                jobs.execute(job, kernel, store)
+            except BaseException:
+                stopping.set()
+                raise
+            echo(f"    {job.name} done in {time.monotonic() - began:.0f} s")
 
+    with contextlib.ExitStack() as stack:
+        started = [stack.enter_context(kernels.started(settings)) for _ in range(count)]
+        import papermill  # noqa: F401  (it takes seconds, and so is imported while the kernels start)
 
-def _stamps(folder: Path) -> dict[str, tuple[int, int]]:
-    """The size and time of each result's file. The gallery page is not one."""
-    stamps = {}
-    for path in [*folder.glob("figures/[!.]*"), *folder.glob("tables/[!.]*")]:
-        if path.name != "README.md":
-            with contextlib.suppress(FileNotFoundError):  # a concurrent run has just removed it
-                status = path.stat()
-                stamps[f"{path.parent.name}/{path.name}"] = status.st_size, status.st_mtime_ns
-    return stamps
-
-
-def _what_changed(before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
-    """A sentence on the results after a failure. A notebook may fail after it has saved, or another finish first."""
-    changed = sorted(name for name in before.keys() | after.keys() if before.get(name) != after.get(name))
-    if not changed:
-        return "Earlier results are unchanged."
-    named = ", ".join(changed[:_MOST_FILES_NAMED])
-    if len(changed) > _MOST_FILES_NAMED:
-        named += f" and {len(changed) - _MOST_FILES_NAMED} more"
-    return f"By then these files had changed: {named}."
+        pool = stack.enter_context(ThreadPoolExecutor(count))
+        try:
+            queues = [itertools.chain(in_order, shared), shared]
+            futures = [pool.submit(serve, *pair) for pair in zip(started, queues, strict=False)]
+            while wait(futures, timeout=_WAIT_S).not_done:
+                pass
+        except BaseException:
+            stopping.set()
+            for kernel in started:
+                kernel.kill()
+            raise
+    for future in futures:
+        future.result()

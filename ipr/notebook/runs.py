@@ -5,8 +5,8 @@ import contextlib
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -34,20 +34,29 @@ class Run:
     name: str
     group: str
     title: str
-    notebook: str
-    """The name of the notebook's file, without its suffix."""
+    source: Path
     listed: Mapping[str, Any]
     """The parameters that the result is published with."""
     quick: Mapping[str, Any]
     """Those that --quick puts in their place."""
-    slow: bool = field(default=False, kw_only=True)
+    slow: bool = False
     """Whether to start it early, so that it does not end long after the others."""
 
     @property
-    def source(self) -> Path:
-        return NOTEBOOKS / f"{self.notebook}.py"
+    def notebook(self) -> str:
+        return self.source.stem
 
-    @cached_property
+    @property
+    def is_own(self) -> bool:
+        """Whether the user named it by its path. It then runs with its own defaults, and is only ever read."""
+        return self.group == "own"
+
+    @property
+    def own_out(self) -> str | None:
+        """The `out` that a user's notebook sets for itself: "" if it sets none, and None if it computes one."""
+        return (self.defaults() | self.values()).get("out", "") if self.is_own else ""
+
+    @property
     def parameters_cell(self) -> str:
         return _parameters_cell(self.source, self.source.stat().st_mtime_ns)
 
@@ -62,39 +71,20 @@ class Run:
 
     def edited(self) -> list[str]:
         """The parameters whose defaults differ from the values of the notebook's first listed run."""
-        first = next((run for run in load().values() if run.notebook == self.notebook), self)
+        first = next((run for run in load().values() if run.source == self.source), self)
         defaults = first.defaults()
-        return [name for name, value in first.values().items() if value != defaults[name]]
+        return [name for name, value in first.values().items() if value != defaults[name] and not self.is_own]
 
     def values(self, quick: bool = False, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The parameters to run with. Those that the notebook does not declare are left out."""
         given = {**self.listed, **(self.quick if quick else {}), **(overrides or {})}
-        return {
-            name: _converted(name, given[name], parameter)
-            for name, parameter in self.declared.items()
-            if name in given
+        values = {
+            name: _converted(name, given[name], each) for name, each in self.declared.items() if name in given
         }
-
-
-@dataclass(frozen=True)
-class OwnRun(Run):
-    """A notebook that the user has named by its path. It runs with its own defaults, and is only ever read."""
-
-    path: Path
-
-    @property
-    def source(self) -> Path:
-        return self.path
-
-    def edited(self) -> list[str]:
-        return []
-
-    def values(self, quick: bool = False, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
-        values = super().values(quick, overrides)
         # papermill sets values after the parameters cell, which is too late if that cell does the work too.
         if values and cells.START_CALL.search(self.parameters_cell):
             raise ValueError(
-                f"{', '.join(values)} cannot be set, since {self.path.name} calls notebook.start in its parameters "
+                f"{', '.join(values)} cannot be set, since {self.source.name} calls notebook.start in its parameters "
                 "cell. Start a new cell before that call. In a .py file, a line '# %%' does that."
             )
         return values
@@ -108,7 +98,7 @@ def load() -> dict[str, Run]:
             name=name,
             group=entry["group"],
             title=entry["title"],
-            notebook=entry["notebook"],
+            source=NOTEBOOKS / f"{entry['notebook']}.py",
             listed={"name": name, **document["common"], **entry.get("parameters", {})},
             quick={**document["quick"], **entry.get("quick", {})},
             slow=entry.get("slow", False),
@@ -152,7 +142,7 @@ def _parameters_cell(path: Path, _modified: int) -> str:
     return cells.tagged(cells.read(path), "parameters")[0].source
 
 
-def _own_run(path: Path) -> OwnRun:
+def _own_run(path: Path) -> Run:
     notebook = cells.read(path)
     (cell,) = cells.tagged(notebook, "parameters")
     # A notebook that papermill has executed goes on with the values that it was given.
@@ -163,15 +153,7 @@ def _own_run(path: Path) -> OwnRun:
     }
     declared = parameters.declared(cell.source)["name"]
     name = declared.convert("name", given.get("name") or declared.default or re.sub(r"\W", "_", path.stem))
-    return OwnRun(
-        name=name,
-        group="own",
-        title=str(path),
-        notebook=path.stem,
-        listed=given,
-        quick=_list_of_runs()["quick"],
-        path=path,
-    )
+    return Run(name, "own", str(path), path, listed=given, quick=_list_of_runs()["quick"])
 
 
 def _converted(name: str, value: Any, parameter: parameters.Parameter) -> Any:

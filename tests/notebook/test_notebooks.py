@@ -172,7 +172,7 @@ def test_a_failure_is_short_and_keeps_earlier_results(quick, tmp_path, ipr_comma
     partial, printed = tmp_path / "notebooks" / "fig03.failed.ipynb", capsys.readouterr()
     assert len(printed.err.splitlines()) == 2 and "fig04" not in printed.out
     assert "trials = 100 is too few" in printed.err and str(partial) in printed.err
-    assert "Earlier results are unchanged" in printed.err
+    assert "is whole" in printed.err
     partial.unlink()
     assert contents(tmp_path) == before
 

@@ -71,7 +71,8 @@ def test_a_failure_after_the_save_does_not_claim_that_nothing_changed(tmp_path, 
     (tmp_path / "beside.py").write_text("calls = []")
     assert reproduce("mine.py", "-p", "gain", "3") == 1
     printed = capsys.readouterr().err
-    assert "Too much gain" in printed and "had changed: tables/mine_found.csv" in printed
+    assert "Too much gain" in printed and "unchanged" not in printed
+    assert (tmp_path / "elsewhere" / "tables" / "mine_found.csv").is_file()
     assert (tmp_path / "elsewhere" / "notebooks" / "mine.failed.ipynb").is_file()
     assert not (tmp_path / "mine.ipynb").exists()
 
