@@ -202,9 +202,8 @@ def align(scenario: Scenario, reference: ArrayLike, surveillance: ArrayLike) -> 
     doppler = _doppler(scenario)
     times = np.arange(surveillance.shape[-1])
     y, x = np.empty(reference.shape, dtype=complex), np.empty(surveillance.shape, dtype=complex)
-    for j, k in np.ndindex(
-        scenario.nt, scenario.nr
-    ):  # one link at a time, so that a long record needs little room
+    # One link at a time, so that a long record needs little room.
+    for j, k in np.ndindex(scenario.nt, scenario.nr):
         y[..., j, k, :] = delay_doppler(reference[..., j, k, :], -direct[j, k])
         unshifted = surveillance[..., j, k, :] * _phase_ramp(-doppler[j, k], times)
         x[..., j, k, :] = delay_doppler(unshifted, -echo[j, k])

@@ -56,7 +56,7 @@ import numpy as np
 import pandas as pd
 
 import ipr
-from ipr import baselines, notebook, report
+from ipr import baselines, notebook, plots, report
 from ipr.beyond import yardstick
 from ipr.engine import with_aligned
 from ipr.ranking import link_models
@@ -198,8 +198,8 @@ from_limit = pd.concat(gaps, ignore_index=True)
 
 # %%
 title = f"What a boost gains at very low DNR. {report.setting(table)}"
-shown = ["lrt", "cfar_chain", "Adaptive boost"]
-figure = yardstick.gap_figure(from_limit, shown, title=title)
+shown = from_limit["detector"].isin(["limit", "lrt", "cfar_chain", "Adaptive boost"])
+figure = plots.sweep(from_limit[shown], "dnr_db", "behind_db", title)
 
 # %% [markdown]
 # ## What it shows

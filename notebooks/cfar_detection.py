@@ -95,7 +95,7 @@ extra = {
     case: report.extra_snr(table, "rao", pd_levels).assign(case=case)
     for case, table in curves.items()
 }
-figure = plots.differences(extra)
+figure = plots.sweeps(extra, "pd", "extra_snr_db")
 
 # %% [markdown]
 # ## Against a receiver that knows the waveform
@@ -152,8 +152,8 @@ notebook.say(report.gaps(ranking, "case", [*ours, "rao"]))
 
 # %%
 summary = (
-    "Over all the cases of this notebook, our detectors compare as follows with the "
-    "best of the paper's, at equal Pfa. "
+    "Over all the cases of this notebook, this is the extra SNR that our detectors "
+    "need over the best of the paper's, at equal Pfa. "
 ) + " ".join(report.span(ranking, detector) for detector in ours)
 notebook.say(report.escape(summary))
 

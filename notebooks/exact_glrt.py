@@ -50,9 +50,8 @@ import numpy as np
 import pandas as pd
 
 import ipr
-from ipr import notebook, report
+from ipr import notebook, plots, report
 from ipr.audit import likelihood
-from ipr.beyond import yardstick
 from ipr.detectors import climb
 from ipr.engine import PAPER_DETECTORS, resolve, with_aligned
 from ipr.intervals import binomial_interval
@@ -142,7 +141,7 @@ chosen = resolve(detectors, network.nt, network.nr)
 yours = [key for key in chosen if key not in PAPER_DETECTORS]
 shown = ["glrt", "lrt", *yours]
 title = f"The exact likelihood ratio and the paper's. {report.setting(table)}"
-figure = yardstick.gap_figure(table, shown, title=title)
+figure = plots.sweep(table[table["detector"].isin(shown)], "dnr_db", "behind_db", title)
 
 # %% [markdown]
 # ## What it shows

@@ -57,7 +57,7 @@ import numpy as np
 import pandas as pd
 
 import ipr
-from ipr import baselines, notebook, report
+from ipr import baselines, notebook, plots, report
 from ipr.beyond import yardstick
 from ipr.engine import PAPER_DETECTORS, resolve, with_aligned
 from ipr.estimates import cfar_thresholds
@@ -137,9 +137,11 @@ table = pd.concat(rankings, ignore_index=True)
 from_limit = pd.concat(gaps, ignore_index=True)
 
 # %%
-leaders = ["paper_best", "cfar_chain", "cfar_weighted", *yours]
-title = f"How far the best detectors are from the limit. {report.setting(table)}"
-limit_figure = yardstick.gap_figure(from_limit, leaders, title=title)
+leaders = ["limit", "paper_best", "cfar_chain", "cfar_weighted", *yours]
+sizes = report.setting(table.drop(columns="links"))  # each panel names its links
+title = f"How far the best detectors are from the limit. {sizes}"
+shown = from_limit[from_limit["detector"].isin(leaders)]
+limit_figure = plots.sweep(shown, "dnr_db", "behind_db", title)
 
 # %% [markdown]
 # The gap opens at low DNR because the limit's receiver knows things that then matter.
@@ -160,9 +162,10 @@ notebook.say("The dB by which each detector is above the limit:", limit_page)
 # that exactly, as our chain does. What sets the chain apart is the SNR that it needs.
 
 # %%
-exactly_cfar = ["cfar_chain", "cross_correlation", "canonical"]
-title = f"Three exactly CFAR detectors. {report.setting(table)}"
-cfar_figure = yardstick.gap_figure(from_limit, exactly_cfar, title=title)
+exactly_cfar = ["limit", "cfar_chain", "cross_correlation", "canonical"]
+title = f"Three exactly CFAR detectors. {sizes}"
+shown = from_limit[from_limit["detector"].isin(exactly_cfar)]
+cfar_figure = plots.sweep(shown, "dnr_db", "behind_db", title)
 
 # %% [markdown]
 # ## Receivers with unequal gains
@@ -289,7 +292,7 @@ balance = held(shown, "a receiver's two channels differ")
 notebook.say(
     f"**The limit.** {report.escape(summary)}",
     f"**Exactly CFAR.** {power}",
-    f"**Our chains against the best of {report.listed(chosen)},** at DNRs of "
+    f"**Our chains' extra SNR over the best of {report.listed(chosen)},** at DNRs of "
     f"{lowest:g} dB and above:",
     "\n".join(f"- {line}" for line in against),
     f"**Calibration.** {report.escape(calibration)}",

@@ -165,7 +165,7 @@ for key in ("path_loss", "equal"):
     heading = report.links(key).capitalize()
     extra[heading] = report.extra_snr(found, "rao", pd_levels)
 
-figure = plots.differences(extra)
+figure = plots.sweeps(extra, "pd", "extra_snr_db")
 
 # %% [markdown]
 # ## What it shows

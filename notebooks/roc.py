@@ -84,7 +84,7 @@ curves = pd.concat(parts, ignore_index=True)
 
 shown_model = next(iter(models))
 drawn = curves[curves["links"] == shown_model]
-figure = plots.roc(drawn, pfa)
+figure = plots.sweep(drawn, "nominal_pfa", "pd", nominal=pfa)
 
 # %% [markdown]
 # ## What it shows

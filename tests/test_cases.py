@@ -60,13 +60,11 @@ def test_joined_tables_are_two_labelled_curves(first, second, grid):
 
 
 @pytest.mark.parametrize("grid", [GRID, GRID - 3])
-def test_tables_that_no_column_tells_apart_are_numbered(grid):
+def test_tables_that_no_column_tells_apart_are_refused(grid):
     table = pd.concat([curve(0), curve(2, grid)])
-    assert ipr.snr_for_pd(table, 0.5)[["part", "snr_db"]].to_numpy() == pytest.approx(
-        np.array([[1, 0], [2, 2]])
-    )
-    with pytest.raises(ValueError, match="no column tells them apart"):
-        cases.split(table.sort_values("snr_db"), "snr_db")
+    for rows in table, table.sort_values("snr_db"):
+        with pytest.raises(ValueError, match="no column tells them apart"):
+            ipr.snr_for_pd(rows, 0.5)
 
 
 def test_a_number_of_the_users_labels_curves_and_a_result_of_the_users_does_not():
@@ -109,8 +107,8 @@ def test_the_other_figures_keep_cases_apart():
     gaps = pd.concat(ranking(1, dnr_db=level, samples=length) for level in (0, 5) for length in (64, 128))
     for figure, count in [
         (plots.sweeps({"a": table}, "snr_db", "pd"), 4),
-        (plots.differences({"a": extra}), 3),  # with the line at zero
-        (yardstick.gap_figure(gaps, ["lrt"]), 2),
+        (plots.sweeps({"a": extra}, "pd", "extra_snr_db"), 3),  # with the line at zero
+        (plots.sweep(gaps, "dnr_db", "behind_db"), 4),
     ]:
         lines = [line for axes in figure.axes for line in axes.lines]
         assert len(lines) == count and all((np.diff(line.get_xdata()) > 0).all() for line in lines)

@@ -121,11 +121,13 @@ def test_rows_in_any_order_keep_their_own_numbers():
     second = ranking({"lrt": -12, "rao": -11})
     text = report.comparison_table(pd.concat([first, second]))
     assert re.search(r"\| Rao \| -18\.00 .* \| best \| -11\.00 ", text)
-    joined = report.comparison_table(pd.concat([first, second.assign(links="path_loss")]))
-    assert re.findall(r"part (\d)|\| Rao \| (\S+)", joined) == [
-        ("1", ""),
+    joined = report.comparison_table(
+        pd.concat([first.assign(case="near"), second.assign(links="path_loss", case="far")])
+    )
+    assert re.findall(r"Case: (\w+)|\| Rao \| (\S+)", joined) == [
+        ("near", ""),
         ("", "-18.00"),
-        ("2", ""),
+        ("far", ""),
         ("", "-11.00"),
     ]
 
@@ -177,7 +179,8 @@ def test_joined_rankings_get_a_column_for_each_case():
     text = report.ranking_latex(pd.concat(tables))
     assert r"DNR (dB) & $-$5 & $-$10 \\" in text
     assert r"LRT & 1.00 & 2.00 \\" in text
-    assert r"LRT & 1.00 & 2.00 \\" in report.ranking_latex(pd.concat(tables).drop(columns="dnr_db"))
+    with pytest.raises(ValueError, match="no column tells them apart"):
+        report.ranking_latex(pd.concat(tables).drop(columns="dnr_db"))
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

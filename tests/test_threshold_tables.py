@@ -133,3 +133,11 @@ def test_the_table_beside_the_papers_says_what_it_was_made_for():
     table = stored(paper_values.beside_table_i(ipr.thresholds(SMALL, 0.1, 200), SMALL))
     with pytest.raises(ValueError, match="samples = 64 and not 32"):
         ipr.probabilities(SMALL.replace(samples=32), table, 10)
+
+
+def test_a_threshold_that_has_lost_its_length_cannot_be_matched():
+    limits = ipr.thresholds(ipr.Scenario.paper(samples=64), 0.1, 1000, detectors="rao").drop(
+        columns="samples"
+    )
+    with pytest.raises(ValueError, match="has lost the columns"):
+        ipr.probabilities(ipr.Scenario.paper(), limits, 10, matched=True)

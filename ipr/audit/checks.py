@@ -30,9 +30,6 @@ class Measured:
         """From a row of a table that has `ci_low`, `ci_high` and `trials` beside this column."""
         return cls(float(row[column]), float(row["ci_low"]), float(row["ci_high"]), int(row["trials"]))
 
-    def __neg__(self) -> "Measured":
-        return Measured(-self.estimate, -self.ci_high, -self.ci_low, self.trials)
-
     def __sub__(self, other: "Measured") -> "Measured":
         low = self.ci_low - other.ci_high
         high = self.ci_high - other.ci_low
@@ -51,6 +48,9 @@ class Measured:
         >>> Measured(0.27, 0.24, 0.31).text("dB")
         '0.27 dB (0.24 to 0.31)'
         """
+        if math.isinf(self.estimate) or math.isnan(self.ci_high):
+            value = {math.inf: "infinite", -math.inf: "minus infinity"}.get(self.estimate, "not defined")
+            return f"{value}, since a curve does not reach that Pd"
         if self.ci_low == self.ci_high:
             figure = f"{self.estimate:.3g}"
         else:
@@ -78,8 +78,6 @@ class Check:
     tie
         For a check that one thing exceeds another, where `at_least` is the figure at which they are equal:
         how close to that counts as a tie.
-    finding
-        A clause that reports the figure better than "`what` is `figure`" would.
     """
 
     what: str
@@ -91,38 +89,19 @@ class Check:
     part: str = ""
     unit: str = ""
     tie: float = 0
-    finding: str = ""
-
-    @property
-    def outcome(self) -> bool | None:
-        """True if the whole interval is within the limits, False if none of it is, and otherwise None.
-
-        A difference that is no larger than a tie gives None too, whichever its sign.
-        """
-        if self._within_tie:
-            return None
-        if self.figure.ci_high < self.at_least or self.figure.ci_low > self.at_most:
-            return False
-        if self.at_least <= self.figure.ci_low and self.figure.ci_high <= self.at_most:
-            return True
-        return None
-
-    @property
-    def tied(self) -> bool:
-        """Whether the two things compared were measured, closely enough, to be equal."""
-        margin_of_error = (self.figure.ci_high - self.figure.ci_low) / 2
-        return self._within_tie and margin_of_error <= TIE_PRECISION * self.tie
-
-    @property
-    def _within_tie(self) -> bool:
-        return self.tie > 0 and abs(self.figure.estimate - self.at_least) <= self.tie
 
     @property
     def status(self) -> str:
-        """The outcome in a word: "passed", "failed", "tied" or "unresolved"."""
-        if self.tied:
-            return "tied"
-        return {True: "passed", False: "failed", None: "unresolved"}[self.outcome]
+        """The check has "passed" if its whole interval is within the limits, and "failed" if none of it is.
+
+        A difference no larger than a tie is "tied", if it was measured closely enough. All else is "unresolved".
+        """
+        low, high = self.figure.ci_low, self.figure.ci_high
+        if self.tie > 0 and abs(self.figure.estimate - self.at_least) <= self.tie:
+            return "tied" if (high - low) / 2 <= TIE_PRECISION * self.tie else "unresolved"
+        if high < self.at_least or low > self.at_most:
+            return "failed"
+        return "passed" if self.at_least <= low and high <= self.at_most else "unresolved"
 
     @property
     def margin(self) -> float:
@@ -130,12 +109,11 @@ class Check:
         gaps = self.figure.ci_low - self.at_least, self.at_most - self.figure.ci_high
         return min((gap for gap in gaps if not math.isnan(gap)), default=math.inf)
 
-    def describe(self, opening: str = "") -> str:
-        """What was measured, and under which assumptions, as a sentence that may have an opening phrase."""
+    def describe(self) -> str:
+        """The status, and what was measured under which assumptions."""
         assumptions = " and ".join(filter(None, [self.links, self.phase]))
-        finding = self.finding or f"{self.what} is {self.figure.text(self.unit)}"
-        sentence = ", ".join(filter(None, [opening, assumptions and f"with {assumptions}", finding]))
-        return f"{sentence[0].upper()}{sentence[1:]}."
+        opening = self.status.capitalize() + f", with {assumptions}" * bool(assumptions)
+        return f"{opening}: {self.what} is {self.figure.text(self.unit)}."
 
     def criterion(self) -> str:
         """The limits in words."""

@@ -15,19 +15,12 @@ from ipr.audit.inputs import HIGH, LOW, PD_FIGURES
 from ipr.beyond import rare
 from ipr.engine._parallel import Sampling
 from ipr.engine.calling import statistics
-from ipr.engine.registry import (
-    ALIGNED,
-    BUILT_IN,
-    PAPER_DETECTORS,
-    SINGLE_CHANNEL_DETECTORS,
-    resolve,
-)
+from ipr.engine.registry import ALIGNED, BUILT_IN, PAPER_DETECTORS, SINGLE_CHANNEL_DETECTORS, resolve
 from ipr.engine.sweep import Setting
 from ipr.gram import Gram, Waveform
 from ipr.ranking.paired import Paired
 from ipr.scenario import Scenario
 
-RESULTS = tuple(inputs.SETTINGS)
 PD_LEVELS = (0.5, 0.9)
 """The values of Pd at which detectors are ranked. The shift of a curve is read at the last."""
 TIMINGS = Path(__file__).with_name("timings.csv")
@@ -57,14 +50,15 @@ def regenerated(folders: Iterable[Path], network: Scenario, pfa: float) -> Evide
 def completed(tables: Mapping[str, Any]) -> Evidence:
     """The tables of `regenerated`, with every further experiment that is not among them yet."""
     network, run = tables["setting"]
+    pfa, trials, seed = run.pfa, run.sampling.trials, run.sampling.seed
     experiments: dict[str, Callable[[], pd.DataFrame]] = {
-        "identities": lambda: identities(network, run.sampling.seed),
-        "agreement": lambda: agreement(network, run.sampling.seed),
-        "cfar": lambda: cfar_rates(network, run.pfa, run.sampling.trials, run.sampling.seed),
-        "published_cfar": lambda: published_cfar_rates(network, run.sampling.seed),
-        "readings": lambda: other_reading(network, run.pfa, run.sampling.trials, run.sampling.seed),
-        "rao": lambda: rao_thresholds(network, run.pfa, run.sampling.trials, run.sampling.seed),
-        "same_average": lambda: same_average(network, run.pfa, run.sampling.trials, run.sampling.seed),
+        "identities": lambda: identities(network, seed),
+        "agreement": lambda: agreement(network, seed),
+        "cfar": lambda: cfar_rates(network, pfa, trials, seed),
+        "published_cfar": lambda: published_cfar_rates(network, seed),
+        "readings": lambda: other_reading(network, pfa, trials, seed),
+        "rao": lambda: rao_thresholds(network, pfa, trials, seed),
+        "same_average": lambda: same_average(network, pfa, trials, seed),
         "needed": lambda: snr_needed(network, run),
         "timings": lambda: pd.read_csv(TIMINGS),
     }

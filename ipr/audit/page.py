@@ -4,7 +4,7 @@ import pandas as pd
 
 from ipr import report
 from ipr.audit.claims import CLAIMS
-from ipr.audit.verdicts import DEPENDS, FAILS, HOLDS, IN_PART, UNRESOLVED, VERDICTS
+from ipr.audit.verdicts import DEPENDS, FAILS, HOLDS, IN_PART, STATUSES, UNRESOLVED, VERDICTS
 from ipr.report import escape
 
 _PLURAL = {
@@ -15,12 +15,6 @@ _PLURAL = {
     HOLDS: "hold",
 }
 """In the order of the page's sections."""
-_STATUS_VERBS = {
-    "passed": ("passes", "pass"),
-    "failed": ("fails", "fail"),
-    "tied": ("is a tie", "are ties"),
-    "unresolved": ("is unresolved", "are unresolved"),
-}
 
 
 def printed(verdicts: pd.DataFrame) -> str:
@@ -30,11 +24,13 @@ def printed(verdicts: pd.DataFrame) -> str:
     for verdict, plural in _PLURAL.items():
         sections[f"Other claims that {plural}"] = verdicts[~is_main & (verdicts["verdict"] == verdict)]
 
-    blocks = []
+    blocks = [
+        "Each claim quotes its least favourable check of each outcome, with the 95% interval in brackets."
+    ]
     for heading, rows in sections.items():
         if len(rows):
             blocks.append(f"### {heading}")
-            blocks += [_entry(row.dropna()) for _, row in rows.iterrows()]
+            blocks += [_entry(row) for _, row in rows.iterrows()]
     return "\n\n".join(blocks) + "\n"
 
 
@@ -51,41 +47,11 @@ def tally(verdicts: pd.DataFrame) -> str:
 
 def _entry(row: pd.Series) -> str:
     """One item of a list: what the paper says, what we found, and any remark."""
-    sentences = [
-        row.get("scope"),
-        _counts(row),
-        row["measured"],
-        _limits(row["criterion"]),
-        row.get("further"),
-    ]
+    counts = report.joined(f"{row[status]} {status}" for status in STATUSES if row[status])
     paragraphs = [
         f"**The paper says:** {escape(row['statement'])} ({escape(row['section'])}.)",
-        f"**We found that this {row['verdict']}.** {escape(' '.join(filter(None, sentences)))}",
+        f"**We found that this {row['verdict']}.** {escape(row['scope'])} Its checks: {counts}.",
+        escape(f"{row['measured']} {row['further']}"),
         *(claim.remark for claim in CLAIMS if claim.name == row["claim"] and claim.remark),
     ]
-    return "- " + "\n\n  ".join(paragraphs)
-
-
-def _counts(row: pd.Series) -> str:
-    """A sentence on how many checks have each status. A single check needs none."""
-    if row["checks"] <= 1:
-        return ""
-    clauses = []
-    for status, (singular, plural) in _STATUS_VERBS.items():
-        count = int(row.get(status, 0))
-        if count == row["checks"]:
-            every = "both checks" if count == 2 else f"all {count} checks"
-            if status in ("passed", "failed"):  # It is the claim that fails, and not a detector.
-                return f"The claim {singular} {every}."
-            return f"{every.capitalize()} {plural}."
-        if count:
-            clauses.append(f"{count} {singular if count == 1 else plural}")
-    return f"Of {row['checks']} checks, {report.joined(clauses)}."
-
-
-def _limits(criterion: str) -> str:
-    """A sentence on the limits. A claim that one thing exceeds another needs none."""
-    if criterion == "none" or "tie" in criterion:
-        return ""
-    preposition = "of" if criterion.startswith("at ") else "from"
-    return f"We count a value {preposition} {criterion} as agreeing with the paper."
+    return "- " + "\n\n  ".join(" ".join(each.split()) for each in paragraphs)

@@ -21,13 +21,8 @@ FAILS = "does not hold"
 UNRESOLVED = "cannot be resolved at this precision"
 VERDICTS = (HOLDS, DEPENDS, IN_PART, FAILS, UNRESOLVED)
 
-_OPENINGS = {
-    "failed": "In the case most against the claim",
-    "unresolved": "In an unresolved case",
-    "passed": "In the narrowest pass",
-    "tied": "In one tie",
-}
-"""How a check with each status is introduced. They are quoted in this order."""
+STATUSES = ("failed", "unresolved", "passed", "tied")
+"""Of a check, in the order in which they are quoted."""
 
 
 def verdict(checks: Sequence[Check]) -> str:
@@ -63,42 +58,19 @@ def tables(claims: Mapping[str, Sequence[Check]]) -> tuple[pd.DataFrame, pd.Data
 
 
 def _claim_row(claim: Claim, checks: Sequence[Check]) -> dict[str, Any]:
-    """The verdict, with the check that speaks most against the claim, and further examples in words."""
-    statuses = [check.status for check in checks]
-    row: dict[str, Any] = {
-        "claim": claim.name,
-        "section": claim.where,
-        "statement": claim.statement,
-        "verdict": verdict(checks),
-        "passed": statuses.count("passed"),
-        "failed": statuses.count("failed"),
-        "checks": len(checks),
-        "measured": "It was not measured with these parameters.",
-        "criterion": "none",
-    }
-    further: list[Check] = []
-    if checks:
-        worst, *further = _examples(checks)
-        row["measured"] = worst.describe(_OPENINGS[worst.status] if len(checks) > 1 else "")
-        row["criterion"] = worst.criterion()
-        row |= asdict(worst.figure)
-    return row | {
-        "scope": scope(checks),
-        "tied": statuses.count("tied"),
-        "unresolved": statuses.count("unresolved"),
-        "further": " ".join(check.describe(_OPENINGS[check.status]) for check in further),
-    }
+    """The verdict, and of each status the check that is least in the claim's favour. The first gives the figures."""
+    by_status = {status: [check for check in checks if check.status == status] for status in STATUSES}
+    examples = [min(each, key=lambda check: check.margin) for each in by_status.values() if each]
+    row = {"claim": claim.name, "section": claim.where, "statement": claim.statement}
+    row |= {"verdict": verdict(checks), "scope": scope(checks)}
+    counts = {"checks": len(checks)} | {status: len(each) for status, each in by_status.items()}
+    if not examples:
+        return row | counts | {"measured": "It was not measured with these parameters.", "further": ""}
 
-
-def _examples(checks: Sequence[Check]) -> list[Check]:
-    """Of each status, the check that is least in the claim's favour. A refuted claim needs none that passes."""
-    refuted = verdict(checks) == FAILS
-    examples = []
-    for status in _OPENINGS:
-        found = [check for check in checks if check.status == status]
-        if found and not (refuted and status == "passed"):
-            examples.append(min(found, key=lambda check: check.margin))
-    return examples
+    worst, *further = examples
+    words = {"measured": f"{worst.describe()} It should be {worst.criterion()}."}
+    words["further"] = " ".join(check.describe() for check in further)
+    return row | counts | words | {"criterion": worst.criterion(), **asdict(worst.figure)}
 
 
 def _check_row(claim: Claim, check: Check) -> dict[str, Any]:
@@ -135,19 +107,16 @@ def _outcome_by_reading(checks: Sequence[Check]) -> dict[tuple[str, str], bool |
     """{(link model, phase convention): outcome}. A check that names no assumption counts under all."""
     models = _distinct(check.links for check in checks)
     phases = _distinct(check.phase for check in checks)
-    outcomes = {}
+    outcomes: dict[tuple[str, str], bool | None] = {}
     for model, phase in itertools.product(models, phases):
-        applicable = [check for check in checks if check.links in ("", model) and check.phase in ("", phase)]
-        outcomes[model, phase] = _joint_outcome(applicable)
+        found = {
+            check.status for check in checks if check.links in ("", model) and check.phase in ("", phase)
+        }
+        if "failed" in found:
+            outcomes[model, phase] = False
+        else:
+            outcomes[model, phase] = True if found - {"tied"} == {"passed"} else None
     return outcomes
-
-
-def _joint_outcome(checks: Sequence[Check]) -> bool | None:
-    """False if a check fails. True if at least one passes and the rest are ties. Otherwise None."""
-    outcomes = {check.outcome for check in checks if not check.tied}
-    if False in outcomes:
-        return False
-    return True if outcomes == {True} else None
 
 
 def _sufficient_assumptions(checks: Sequence[Check]) -> list[str]:

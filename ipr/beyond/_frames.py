@@ -23,14 +23,11 @@ class Frames:
     Doppler shift do not commute. Arrays broadcast to (..., Nt, Nr, L)."""
 
     def __init__(self, scenario: Scenario) -> None:
-        direct, echo, _ = (
-            delay[..., None] * scenario.sample_rate_hz for delay in signals.path_delays(scenario)
-        )
-        doppler = scenario.dopplers(scenario.target, scenario.velocity)[..., None] / scenario.sample_rate_hz
+        direct, echo, bins = cell_of(scenario)[..., None]
         frequencies = fft.fftfreq(scenario.samples)
         self._direct_delay = np.exp(-2j * np.pi * direct * frequencies)
         self._echo_delay = np.exp(-2j * np.pi * echo * frequencies)
-        self._doppler_shift = np.exp(2j * np.pi * doppler * np.arange(scenario.samples))
+        self._doppler_shift = np.exp(2j * np.pi * bins / scenario.samples * np.arange(scenario.samples))
 
     def to_aligned(self, spectrum: NDArray) -> NDArray:
         """From a spectrum in the direct frame to samples in the aligned frame."""

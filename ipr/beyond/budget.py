@@ -5,7 +5,9 @@ A path that ends below the radio horizon carries nothing. docs/coverage.md gives
 example that they are checked against.
 """
 
+import copy
 import dataclasses
+import inspect
 import math
 import warnings
 from dataclasses import dataclass
@@ -26,7 +28,15 @@ REFERENCE_TEMPERATURE_K = 290.0
 
 _MOST_DB = 200  # no gain or loss is larger, so a value beyond this is a plain ratio given by mistake
 _MOST_NAMED = 6  # links in one warning
-_QUIETEST_SKY_DB = -21  # Fa of the cosmic background, 2.7 K
+_LEAST_DB = {
+    "eirp_w": -_MOST_DB,
+    "rcs_m2": -_MOST_DB,
+    "gain_db": -_MOST_DB,
+    "reference_gain_db": -_MOST_DB,
+    "noise_figure_db": 0,
+    "loss_db": 0,
+    "external_noise_db": -21,  # Fa of the cosmic background, 2.7 K
+}
 _HIDDEN_DB = -300  # a scenario needs a finite level for a hidden link, and no L makes this one show
 
 _PATHS = frozenset({"direct_links_db", "target_links_db"})
@@ -97,22 +107,10 @@ def link_budget(
     >>> print(f"DNR {network.dnr_db:.1f} dB, SNR {network.snr_db:.1f} dB")
     DNR 58.4 dB, SNR -11.0 dB
     """
-    arguments = {
-        "eirp_w": eirp_w,
-        "rcs_m2": rcs_m2,
-        "gain_db": gain_db,
-        "reference_gain_db": reference_gain_db,
-        "noise_figure_db": noise_figure_db,
-        "loss_db": loss_db,
-        "external_noise_db": external_noise_db,
-        "ground_m": ground_m,
-    }
-    budget = Budget.of(scenario, **arguments)  # type: ignore[arg-type]
+    levels = {name: value for name, value in locals().items() if name != "scenario"}
+    budget = Budget.of(scenario, **levels)
     _warn_of_hidden_links(scenario, budget.dnr(), budget.snr(scenario.target))
-    copies = {
-        name: value if value is None else np.array(value, dtype=float) for name, value in arguments.items()
-    }
-    return _Origin(copies, _LEVELS).with_levels(scenario, budget)
+    return _Origin(copy.deepcopy(levels), _LEVELS).applied(scenario, budget)
 
 
 @dataclass(frozen=True)
@@ -124,11 +122,9 @@ class _Origin:
     levels: frozenset[str]
     """The fields that the budget still decides, since the user has not replaced them."""
 
-    def applied(self, scenario: Scenario) -> Scenario:
-        """The scenario with the levels that the same arguments give for its sites."""
-        return self.with_levels(scenario, Budget.of(scenario, **self.arguments))
-
-    def with_levels(self, scenario: Scenario, budget: "Budget") -> Scenario:
+    def applied(self, scenario: Scenario, budget: "Budget | None" = None) -> Scenario:
+        """The scenario with the levels that the same arguments give for its sites, whose `budget` may be known."""
+        budget = budget or Budget.of(scenario, **self.arguments)
         computed: dict[str, Any] = {"noise_variance": budget.noise_w}
         computed["dnr_db"], computed["direct_links_db"] = _levels_db("DNR", budget.dnr())
         computed["snr_db"], computed["target_links_db"] = _levels_db("SNR", budget.snr(scenario.target))
@@ -158,8 +154,8 @@ class _Origin:
 
         def part(name: str, value: Any) -> Any:
             if np.ndim(value) == 1:
-                return value[transmitters if name == "eirp_w" else receivers]
-            return value[transmitters, receivers] if np.ndim(value) == 2 else value
+                return np.array(value)[transmitters if name == "eirp_w" else receivers]
+            return np.array(value)[transmitters, receivers] if np.ndim(value) == 2 else value
 
         return _Origin({name: part(name, value) for name, value in self.arguments.items()}, self.levels)
 
@@ -194,38 +190,25 @@ class Budget:
     """The DNR that each link would have with a baseline of 1 m: (Nt, Nr)."""
     snr_at_1_m: NDArray
     """The SNR that each link would have with the target 1 m from both of its sites: (Nt, Nr)."""
-    has_horizon: bool = False
+    has_horizon: bool
     """Whether the positions give heights."""
-    origin_deg: Vector | None = None
+    origin_deg: Vector | None
     """That of the scenario."""
-    ground_m: float = 0.0
+    ground_m: float
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        *,
-        eirp_w: ArrayLike,
-        rcs_m2: ArrayLike,
-        gain_db: ArrayLike = 0,
-        reference_gain_db: ArrayLike = 0,
-        noise_figure_db: ArrayLike = 0,
-        loss_db: ArrayLike = 0,
-        external_noise_db: ArrayLike | None = None,
-        ground_m: float | None = None,
-    ) -> "Budget":
-        """The budget of a scenario's sites. The arguments are those of `link_budget`."""
+    def of(cls, scenario: Scenario, **arguments: Any) -> "Budget":
+        """The budget of a scenario's sites. The `arguments` are those of `link_budget`."""
+        bound = inspect.signature(link_budget).bind(scenario, **arguments)
+        bound.apply_defaults()
+        given = bound.arguments
         _refuse_shared_carriers(check_scenario(scenario))
-        if external_noise_db is None:
-            external_noise_db = _usual_external_noise_db(scenario)
-        eirp = _positive("eirp_w", eirp_w, scenario, per="transmitter")
-        rcs = _positive("rcs_m2", rcs_m2, scenario, per="receiver")
-        gain = _ratio("gain_db", gain_db, scenario, least_db=-_MOST_DB)
-        reference_gain = _ratio("reference_gain_db", reference_gain_db, scenario, least_db=-_MOST_DB)
-        noise_factor = _ratio("noise_figure_db", noise_figure_db, scenario, least_db=0)
-        loss = _ratio("loss_db", loss_db, scenario, least_db=0)
-        external = _ratio("external_noise_db", external_noise_db, scenario, least_db=_QUIETEST_SKY_DB)
+        if given["external_noise_db"] is None:
+            given["external_noise_db"] = _usual_external_noise_db(scenario)
 
+        eirp, rcs, gain, reference_gain, noise_factor, loss, external = (
+            _per_link(name, given[name], scenario) for name in _LEAST_DB
+        )
         system_factor = noise_factor + (external - 1)  # F already counts an antenna at 290 K
         noise = Boltzmann * REFERENCE_TEMPERATURE_K * system_factor * scenario.sample_rate_hz
         wavelength = speed_of_light / np.array(scenario.carriers_hz)[:, None]
@@ -240,7 +223,7 @@ class Budget:
             snr_at_1_m=echo_flux * isotropic_aperture * gain / (loss * noise),
             has_horizon=knows_heights(scenario),
             origin_deg=scenario.origin_deg,
-            ground_m=ground_height_m(scenario, ground_m),
+            ground_m=ground_height_m(scenario, given["ground_m"]),
         )
 
     def dnr(self) -> NDArray:
@@ -340,32 +323,26 @@ def _levels_db(name: str, ratios: NDArray) -> tuple[float, NDArray]:
     return np.clip(_db(limited.mean()), lowest, highest), _db(limited)
 
 
-def _per_link(name: str, value: ArrayLike, scenario: Scenario, per: str) -> NDArray:
-    """One value, one per site of the kind `per`, or one per link, as (Nt, Nr)."""
+def _per_link(name: str, value: ArrayLike, scenario: Scenario) -> NDArray:
+    """One value, one per site, or one per link, as a plain ratio for each link: (Nt, Nr)."""
     nt, nr = scenario.nt, scenario.nr
-    sites = nt if per == "transmitter" else nr
+    site, sites = ("transmitter", nt) if name == "eirp_w" else ("receiver", nr)
     shapes: Shapes = {
         (): "one number",
-        (sites,): f"one per {per} (a list of {sites})",
+        (sites,): f"one per {site} (a list of {sites})",
         (nt, nr): f"one per link ({nt} × {nr}, a row per transmitter)",
     }
     values = checked_array(name, value, shapes)
-    if values.ndim == 1 and per == "transmitter":
+    if values.ndim == 1 and site == "transmitter":
         values = values[:, None]
+
+    least, most = _LEAST_DB[name], _MOST_DB
+    if name.endswith("_db"):
+        if not least <= values.min() <= values.max() <= most:
+            raise ValueError(f"{name} must lie between {least} and {most} dB, not {value!r}.")
+        values = 10 ** (values / 10)
+    elif not 10 ** (least / 10) <= values.min() <= values.max() <= 10 ** (most / 10):
+        raise ValueError(
+            f"{name} must be positive (1e{least // 10} to 1e{most // 10}, not in dB), not {value!r}."
+        )
     return np.broadcast_to(values, (nt, nr))
-
-
-def _positive(name: str, value: ArrayLike, scenario: Scenario, per: str) -> NDArray:
-    values = _per_link(name, value, scenario, per)
-    most = 10 ** (_MOST_DB / 10)
-    if not 1 / most <= values.min() <= values.max() <= most:
-        raise ValueError(f"{name} must be positive ({1 / most:g} to {most:g}, not in dB), not {value!r}.")
-    return values
-
-
-def _ratio(name: str, value_db: ArrayLike, scenario: Scenario, least_db: float) -> NDArray:
-    """A receiver's gain or loss in dB, as a plain ratio for each link."""
-    values_db = _per_link(name, value_db, scenario, per="receiver")
-    if not least_db <= values_db.min() <= values_db.max() <= _MOST_DB:
-        raise ValueError(f"{name} must lie between {least_db} and {_MOST_DB} dB, not {value_db!r}.")
-    return 10 ** (values_db / 10)

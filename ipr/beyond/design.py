@@ -15,9 +15,8 @@ MAX_SHORTFALL_DB = 1.0
 
 _CERTAIN_MARGIN = 10  # an echo's amplitude this far over the threshold's is missed about once in e^100 trials
 _SEARCHED_LOG_ENERGY = 50  # the echoes' total energy is sought between e^-50 and e^50, about ±217 dB
-_SHORT_RECORD = (
-    128  # samples; below this, the echo's own share of a channel's energy can put the formula out of range
-)
+_SHORT_RECORD = 128
+"""In samples. Below this, the echo's own share of a channel's energy can put the formula out of range."""
 _INFLATION_LOSS = 0.75  # see `design_shortfall_db`
 _TINY = 1e-300  # keeps a divisor from being zero
 

@@ -156,9 +156,8 @@ def _greys() -> list[str]:
 
 def _link(scenario: Scenario, delay: float, bins: float) -> Scenario:
     """One link whose echo has this delay and Doppler shift. The target is as far from one end as from the other."""
-    delay = _checks.number(
-        "delay", delay, 1e-3, scenario.samples / 2
-    )  # on the baseline, nothing has a Doppler shift
+    # On the baseline, nothing has a Doppler shift.
+    delay = _checks.number("delay", delay, 1e-3, scenario.samples / 2)
     half_path = (_BASELINE_M + delay * speed_of_light / scenario.sample_rate_hz) / 2
     waveform_share = 1 / (1 + 10 ** (-scenario.dnr_db / 10))  # of the reference channel's power
     snr = _MAP_MEAN / (scenario.samples * waveform_share)

@@ -125,13 +125,10 @@ def tail_probability(
     threshold = _checks.number("threshold", threshold)
     floor = _checks.probability("floor", floor)
     chosen = _one_detector(detector, engine.check_scenario(scenario))
-    tail = _measure(
-        scenario,
-        chosen,
-        threshold,
-        floor,
-        Sampling(_checks.count("evaluations", evaluations), seed, workers, executor),
+    sampling = Sampling(
+        _checks.count("evaluations", evaluations, _FEWEST_EVALUATIONS), seed, workers, executor
     )
+    tail = _measure(scenario, chosen, threshold, floor, sampling)
     found = tail.probability(threshold)
     if found.estimate == 0:
         # No draw got this far. The probability of passing any lower level is still an upper bound.
@@ -161,13 +158,10 @@ def tail_threshold(
     pfa = _checks.probability("pfa", pfa)
     no_target = engine.check_scenario(scenario).without_target()
     chosen = _one_detector(detector, no_target)
-    tail = _measure(
-        no_target,
-        chosen,
-        math.inf,
-        pfa,
-        Sampling(_checks.count("evaluations", evaluations), seed, workers, executor),
+    sampling = Sampling(
+        _checks.count("evaluations", evaluations, _FEWEST_EVALUATIONS), seed, workers, executor
     )
+    tail = _measure(no_target, chosen, math.inf, pfa, sampling)
     threshold = tail.threshold(pfa)
     passing = tail.probability(threshold)
     if passing.estimate < pfa / 2:  # the statistic jumps past this Pfa, or the chains stalled before it
@@ -268,7 +262,7 @@ def _measure(
     scenario: Scenario, chosen: dict[str, Detector], threshold: float, floor: float, sampling: Sampling
 ) -> _MeasuredTail:
     """Run the pilot, up to the threshold or down to the floor. Then share the rest of the budget among replicates."""
-    budget = _checks.count("evaluations", sampling.trials, _FEWEST_EVALUATIONS)
+    budget = sampling.trials
     if budget > MAX_VALUES:
         raise ValueError(f"evaluations is over the limit of {MAX_VALUES:,}. Average several seeds instead.")
     largest = _largest_population(scenario)

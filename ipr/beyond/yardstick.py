@@ -1,4 +1,4 @@
-"""Rankings measured from the limit of `ipr.snr_limit`, and the figures of the notebooks that rank detectors."""
+"""Rankings measured from the limit of `ipr.snr_limit`, and a figure of the detectors that a flaw moves."""
 
 import textwrap
 from collections.abc import Iterable
@@ -11,9 +11,7 @@ from ipr import plots, report
 from ipr.beyond import limit
 from ipr.engine import columns
 from ipr.engine.sweep import Setting
-from ipr.plots.figures import case_panels
 from ipr.ranking import cases
-from ipr.report.wording import wanted_pd
 from ipr.scenario import FIELDS, Scenario
 
 _NOTE_WIDTH = 90  # characters of footnote that fit under one panel
@@ -77,26 +75,6 @@ def _from_one_limit(
         trials=trials,
     )
     return pd.concat([itself, detectors], ignore_index=True)
-
-
-def gap_figure(
-    table: pd.DataFrame, shown: Iterable[str], ylabel: str | None = None, title: str | None = None
-) -> Figure:
-    """`behind_db` against `dnr_db` for the detectors `shown`, in a panel for each case, such as each link model.
-
-    Rows "limit" are drawn as a line at 0 dB. By default, the labels come from the table.
-    """
-    has_limit = (table["detector"] == "limit").any()
-    drawn = table[table["detector"].isin(list(shown))]
-    figure = case_panels(drawn, "dnr_db", "behind_db")
-    if ylabel is None:
-        ylabel = f"SNR {'above the limit' if has_limit else 'behind the best'}, for {wanted_pd(table)} (dB)"
-    for panel in figure.axes:
-        if has_limit:
-            panel.axhline(0, color="0.45", linewidth=2.5, zorder=1, label="The limit")
-        if panel.get_ylabel():
-            panel.set_ylabel(ylabel)
-    return plots.finish(figure, report.title(table) if title is None else title, plots.trials_note(drawn))
 
 
 def unmoved(rates: pd.DataFrame) -> list[str]:

@@ -225,9 +225,8 @@ def _progress(total: int) -> tqdm.tqdm:
     """A bar that appears after a second: in a notebook and in a terminal, but not in a log."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     default = "text" if hasattr(shell, "kernel") else "auto"
-    disable = {"text": False, "off": True}.get(
-        os.environ.get("IPR_PROGRESS", default)
-    )  # None asks the stream
+    # With None, tqdm shows it only on a terminal.
+    disable = {"text": False, "off": True}.get(os.environ.get("IPR_PROGRESS", default))
     return tqdm.tqdm(total=total, unit=" trials", unit_scale=True, delay=1, leave=False, disable=disable)
 
 

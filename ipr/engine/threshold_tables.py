@@ -119,7 +119,8 @@ def matches(
 
 def _refuse_unstated(row: Row, swept: Sequence[str], remedy: str) -> None:
     """A bare number, or an older table, cannot be matched to a sweep of something that it does not state."""
-    if row.get("trials") and not {"pfa", "samples"} & row.keys():  # every release has written one of these
+    is_of_first_release = "pfa" in row and not {"definition", "network"} & row.keys()  # which stated no L
+    if row.get("trials") and "samples" not in row and not is_of_first_release:
         raise ValueError(
             f"The threshold of {row['detector']!r} has lost the columns that say what it was made for. "
             f"Pass the whole table, or {remedy}."

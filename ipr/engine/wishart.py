@@ -37,10 +37,8 @@ MAX_BYTES = 1_400_000_000
 _COMPLEX_BYTES = 16
 _SPARE_COPIES = 14  # of a waveform, beside one for each receiver: mostly the FFT's work at a prime L
 _BATCHES_IN_MEMORY = 16  # short waveforms are drawn together, in batches of up to MAX_BYTES over this
-_FEWEST_REMEMBERED = (
-    16  # waveforms; for fewer, the one that is drawn for the key would cost too large a share
-)
-_LARGEST_REMEMBERED = 2**16  # bytes of their means. The paper's network has 60 KiB a block.
+_FEWEST_REMEMBERED = 16  # waveforms; for fewer, drawing one for the key would cost too large a share
+_LARGEST_REMEMBERED = 2**16  # bytes of their means; the paper's network has 60 KiB a block
 _DELAYED_AT_ONCE = 2**18  # samples, when a long waveform's copies are made a few at a time
 
 

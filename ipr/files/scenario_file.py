@@ -74,9 +74,8 @@ def check_keys(table: dict[str, Any], allowed: Iterable[str], where: str) -> Non
     """Refuse a key that is not allowed, and suggest the nearest."""
     options = list(allowed)
     for key in table:
-        if (
-            key.startswith(("alt", "elev")) and "height_m" in options
-        ):  # by its letters, the nearest is latitude_deg
+        # By its letters, the nearest is latitude_deg.
+        if key.startswith(("alt", "elev")) and "height_m" in options:
             raise ValueError(f"Unknown key in {where}: {key!r}. Did you mean 'height_m'?")
         _checks.choice(f"key in {where}:", key, options)
 

@@ -18,9 +18,8 @@ _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d{1,3})?)")
 _PICTURE_IN_NOTEBOOK = re.compile(r'"image/png": "([^"\\]*)[^"]*"')
 
 _RELATIVE = 1e-4  # how far two numbers may differ, as a share of their size
-_RELATIVE_IF_LOOSE = (
-    1e-3  # this also lets a large count change, as when rounding takes one trial across a threshold
-)
+_RELATIVE_IF_LOOSE = 1e-3
+"""This also lets a large count change, as when rounding takes one trial across a threshold."""
 _FEWEST_DIGITS = 3  # a number printed with this many may also differ by one in the last of them
 _SHADES = 12  # out of 255: a step of a colour map, or an edge that moved by 1/20 of a pixel
 

@@ -87,9 +87,8 @@ def _parsed(path: Path) -> Any:
     try:
         if suffix == ".py":
             return jupytext.reads(_NBCONVERT_MARK.sub("# %%", text), "py:percent")
-        return jupytext.reads(
-            text.replace("\\r\\n", "\\n"), "ipynb"
-        )  # JSON holds a cell's line endings as escapes
+        # JSON holds a cell's line endings as escapes.
+        return jupytext.reads(text.replace("\\r\\n", "\\n"), "ipynb")
     except Exception as error:  # the library raises many kinds for a damaged file
         cause = str(error).partition("\n")[0]
         raise ValueError(

@@ -126,9 +126,8 @@ def _made_with(folder: Path, entry: _Entry) -> Iterator[str]:
     values = dict(entry.record.get("parameters", {}))
     keys_by_words: dict[str, list[str]] = {}
     for key, path in collection.table_files(folder, entry.name, entry.record).items():
-        with contextlib.suppress(
-            OSError, ValueError, TypeError
-        ):  # a user may have removed the table, or edited it
+        # A user may have removed the table, or edited it.
+        with contextlib.suppress(OSError, ValueError, TypeError):
             words, table = _described(path, path.stat().st_mtime_ns)
             values = collection.further_parameters(values, table)
             if words:

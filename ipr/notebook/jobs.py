@@ -98,10 +98,8 @@ def execute(job: Job, kernel: Kernel, store: Store) -> None:
 
     from ipr.notebook import executed
 
-    for talkative in (
-        "papermill",
-        "asyncio",
-    ):  # failures are reported below, and an interrupt needs no traceback
+    # Failures are reported below, and an interrupt needs no traceback.
+    for talkative in ("papermill", "asyncio"):
         logging.getLogger(talkative).setLevel(logging.CRITICAL)
     notebook = cells.read(job.run.source)
     notebook.cells.insert(0, nbformat.v4.new_code_cell(_setup(job), metadata={"tags": [executed.SETUP_TAG]}))

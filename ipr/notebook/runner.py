@@ -75,9 +75,8 @@ def reproduce(
             its_jobs = [job for job in planned if job.run is run]
             kept = [place for job in its_jobs for place in job.kept]
             echo(sweeps.save(folder, its_jobs[0].name, sweep[0], kept, column=column))
-    with contextlib.suppress(
-        OSError
-    ):  # each save has written it, or warned, but before its notebook was stored
+    # Each save has written it, or warned, but before its notebook was stored.
+    with contextlib.suppress(OSError):
         gallery.write(folder)
     return folder
 
@@ -126,6 +125,8 @@ def _execute(in_order: list[Job], rest: list[Job], settings: dict[str, str], sto
         try:
             queues = [itertools.chain(in_order, shared), shared]
             futures = [pool.submit(serve, *pair) for pair in zip(started, queues, strict=False)]
+            import ipr.notebook.gallery  # noqa: F401  (likewise, while they work)
+
             while wait(futures, timeout=_WAIT_S).not_done:
                 pass
         except BaseException:

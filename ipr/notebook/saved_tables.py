@@ -43,13 +43,19 @@ def read(path: Path) -> pd.DataFrame:
     separator, (header, *body) = _split(text, path)
 
     rows = [row.cells for row in [header, *body]]
-    if header.cells[1:] and all(
-        name.startswith(" ") for name in header.cells[1:]
-    ):  # "a, b" in place of "a,b"
+    # A space may follow each separator.
+    if header.cells[1:] and all(name.startswith(" ") for name in header.cells[1:]):
         rows = [[cell.lstrip(" ") for cell in cells] for cells in rows]
     columns = zip(*rows, strict=True)
     filled = [(name.strip(), cells) for name, *cells in columns if "".join([name, *cells]).strip()]
     is_engines = {"detector", "ci_low", "ci_high"} <= {name for name, _ in filled}
+    settings = dict(filled).get("network", []) if is_engines else []
+    if "" in settings:  # ipr writes NaN for a value that it does not know
+        line = body[settings.index("")].line
+        raise ValueError(
+            f"{path}, line {line}: this row has no setting. If it was added, such as a total, remove it."
+        )
+
     plain = []
     for name, cells in filled:
         numbers = [cell.strip().replace("−", "-") for cell in cells]

@@ -7,7 +7,7 @@ into one for a column of a paper.
 
 from ipr.plots.column import column_figure
 from ipr.plots.diagrams import geometry, matrices
-from ipr.plots.figures import cases, differences, operating_point, roc, sweep, sweeps, trials_note
+from ipr.plots.figures import cases, operating_point, sweep, sweeps, trials_note
 from ipr.plots.frame import finish, legend_label, panels
 from ipr.plots.lines import curves
 from ipr.plots.style import STYLE, look
@@ -17,7 +17,6 @@ __all__ = [
     "cases",
     "column_figure",
     "curves",
-    "differences",
     "finish",
     "geometry",
     "legend_label",
@@ -25,7 +24,6 @@ __all__ = [
     "matrices",
     "operating_point",
     "panels",
-    "roc",
     "sweep",
     "sweeps",
     "trials_note",

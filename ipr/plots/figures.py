@@ -12,7 +12,7 @@ from ipr import report
 from ipr.plots.frame import as_text, finish, label_outside, legend_label, panel_grid, panels
 from ipr.plots.lines import FEWEST_EVENTS, along, curves, is_bound, wrapped
 from ipr.plots.style import NOMINAL_LINE, look
-from ipr.ranking.cases import split
+from ipr.ranking.cases import Case, split
 from ipr.report.alarms import NEAR_FACTOR
 from ipr.report.titles import case_words
 
@@ -20,15 +20,19 @@ _WITH_THRESHOLD_ERROR = "95% intervals, with the thresholds' error."
 _FADED = 0.3  # the opacity of a Pd curve that was bought with too many false alarms
 
 
-def trials_note(table: pd.DataFrame) -> str:
-    """The footnote for a table of `ipr.probabilities`, or of `ipr.compare`."""
+def trials_note(table: pd.DataFrame, x: str | None = None) -> str:
+    """The footnote for a table of `ipr.probabilities`, of `ipr.compare` or of `report.extra_snr`, drawn along `x`."""
     trials = f"{table['trials'].min():,.0f} trials per"
-    if report.is_ranking(table) and table["behind_low"].notna().any():
+    gaps = table.filter(["behind_db", "extra_snr_db"]).dropna(axis=1, how="all")
+    if not gaps.empty:
         note = f"{trials} Pd point. {_WITH_THRESHOLD_ERROR} Lower is better."
-        if not np.isfinite(table[["snr_db", "behind_db"]]).all(axis=None):
-            note += "\nA point is missing where a curve does not cross that Pd."
-        return note
-    note = f"{trials} point. 95% intervals, for the thresholds as set."
+        is_whole = np.isfinite(gaps).all(axis=None)
+        return note if is_whole else f"{note}\nA point is missing where a curve does not cross that Pd."
+
+    is_roc = x == "nominal_pfa" and "outer_low" in table
+    note = (
+        f"{trials} point. {_WITH_THRESHOLD_ERROR if is_roc else '95% intervals, for the thresholds as set.'}"
+    )
     if "events" in table and "pfa" in table and "pd" not in table and is_bound(table).any():
         note += (
             f"\nWith fewer than {FEWEST_EVENTS} false alarms, a triangle marks the upper end of the interval."
@@ -48,22 +52,12 @@ def sweep(
     >>> table = ipr.probabilities(ipr.Scenario.paper(), {"cfar": 19.57}, 1000, snr_db=[-20, -18, -16])
     >>> plt.close(sweep(table, "snr_db", "pd"))
     """
-    table, note = along(table, x), trials_note(table)
+    table, note = along(table, x), trials_note(table, x)
     if (table[x] == -np.inf).any():
         note += f"\nThe points with {case_words({x: -np.inf})} have no place on this axis."
-    if table["detector"].nunique() == 1:
-        figure, (axes,) = panels()
-        curves(axes, table, x, y, nominal=_nominal(table, y, nominal))
-    else:
-        figure = case_panels(table, x, y, nominal=nominal)
-    return finish(figure, report.title(table) if title is None else title, note)
-
-
-def case_panels(table: pd.DataFrame, x: str, y: str, *, nominal: float | None = None) -> Figure:
-    """A panel of `curves` for each case of a table, under the words for that case."""
-    found = split(table, x, y)
-    figure, axes = panel_grid(len(found))
     names = list(table["detector"].unique())
+    found = split(table, x, y) if len(names) > 1 else [Case({}, table)]
+    figure, axes = panel_grid(len(found))
     for number, (panel, case) in enumerate(zip(axes, found, strict=True), start=1):
         curves(panel, case.rows, x, y, nominal=_nominal(case.rows, y, nominal), among=names)
         words = case_words(case.settings)
@@ -71,7 +65,7 @@ def case_panels(table: pd.DataFrame, x: str, y: str, *, nominal: float | None = 
             words = words[:1].upper() + words[1:]
         panel.set_title(as_text(wrapped(words, number)))
     label_outside(axes)
-    return figure
+    return finish(figure, report.title(table) if title is None else title, note)
 
 
 def _nominal(table: pd.DataFrame, y: str, given: float | None) -> float | None:
@@ -100,25 +94,7 @@ def sweeps(
             panel.set_title(as_text(key))
         panel.label_outer()
     joined = pd.concat(tables.values())
-    return finish(figure, report.title(joined) if title is None else title, trials_note(joined))
-
-
-def differences(tables: Mapping[str, pd.DataFrame], title: str | None = None) -> Figure:
-    """A panel for each table of `report.extra_snr`, under its key. It shows gaps too small to see between curves."""
-    figure, axes = panels(len(tables), sharex=True, sharey=True)
-    for panel, (key, table) in zip(axes, tables.items(), strict=True):
-        versus = str(table["versus"].iloc[0])
-        panel.axhline(0, color=look(versus)["color"], lw=1, label=legend_label(versus))
-        curves(panel, table, "pd", "extra_snr_db")
-        panel.set(
-            xlim=(0, 1), title=as_text(key), ylabel=as_text(f"Extra SNR over {report.label(versus)} (dB)")
-        )
-        panel.label_outer()
-    trials = min(table["trials"].min() for table in tables.values())
-    note = f"{trials:,} trials per Pd point. {_WITH_THRESHOLD_ERROR} Lower is better."
-    if any(table["extra_snr_db"].isna().any() for table in tables.values()):
-        note += "\nA point is missing where a curve does not cross that Pd."
-    return finish(figure, report.title(pd.concat(tables.values())) if title is None else title, note)
+    return finish(figure, report.title(joined) if title is None else title, trials_note(joined, x))
 
 
 def cases(rates: pd.DataFrame, detections: pd.DataFrame, nominal: float, title: str) -> Figure:
@@ -224,27 +200,3 @@ def _rates(axes: Axes, rates: pd.DataFrame, nominal: float) -> None:
     axes.set(xticks=[], xlabel="Detector", title="Pfa with the thresholds as set")
     axes.set_xlim(-0.7, len(places) - 0.3)
     axes.set_ylim(1 / rates["trials"].min(), 3)  # with room for a ratio above a Pfa of 1
-
-
-def roc(
-    table: pd.DataFrame, nominal: float | None = None, title: str | None = None, trials: int | None = None
-) -> Figure:
-    """Pd against `nominal_pfa`, in a panel for each case, such as each DNR. `nominal` marks one Pfa.
-
-    By default, the title and the `trials` behind the thresholds come from the table's columns.
-    """
-    shown = table.assign(ci_low=table["outer_low"], ci_high=table["outer_high"])
-    figure = case_panels(shown, "nominal_pfa", "pd")
-    for panel in figure.axes:
-        panel.set_xscale("log")
-        if nominal is not None:
-            panel.axvline(nominal, **NOMINAL_LINE)
-    if len(figure.axes) == 1:
-        figure.axes[0].set_title(as_text(case_words(table.iloc[0].filter(["dnr_db", "snr_db"]).to_dict())))
-
-    trials = trials or min(filter(None, table.get("threshold_trials", [])), default=None)
-    counts = f"{table['trials'].min():,} trials per Pd"
-    counts += f" and {trials:,.0f} per threshold." if trials else "."
-    return finish(
-        figure, report.title(table) if title is None else title, f"{counts} {_WITH_THRESHOLD_ERROR}"
-    )

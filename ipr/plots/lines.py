@@ -15,7 +15,7 @@ from ipr.plots.style import AXIS_LABELS, BOUND_LABEL, NOMINAL_LINE, case_look, l
 from ipr.ranking import cases
 from ipr.report.markup import FORMULA
 from ipr.report.titles import case_words, number_text
-from ipr.report.wording import wanted_pd
+from ipr.report.wording import label, wanted_pd
 
 # A curve with this many points gets a band in place of error bars, and only about _MARKERS markers.
 _MANY_POINTS = 20
@@ -51,6 +51,8 @@ def curves(
     table = along(table, x)
     if y == "behind_db" and "behind_low" in table:
         table = table.assign(ci_low=table["behind_low"], ci_high=table["behind_high"])
+    if x == "nominal_pfa" and "outer_low" in table:  # the threshold's error is one of this axis
+        table = table.assign(ci_low=table["outer_low"], ci_high=table["outer_high"])
     if y == "pfa":
         axes.set_yscale("log")
     if not pd.api.types.is_numeric_dtype(table[x].infer_objects()):
@@ -75,8 +77,11 @@ def curves(
     _upper_bounds(axes, bounds, x)
     if y == "pd":
         axes.set_ylim(-0.02, 1.02)
+    if y == "extra_snr_db":
+        versus = str(table["versus"].iloc[0])
+        axes.axhline(0, color=look(versus)["color"], lw=1, label=legend_label(versus))
     if nominal is not None:
-        axes.axhline(nominal, **NOMINAL_LINE)
+        (axes.axvline if x == "nominal_pfa" and y != "pfa" else axes.axhline)(nominal, **NOMINAL_LINE)
     _label_axes(axes, table, x, y)
 
 
@@ -149,13 +154,22 @@ def _upper_bounds(axes: Axes, bounds: list[tuple[pd.DataFrame, str]], x: str) ->
 
 
 def _label_axes(axes: Axes, table: pd.DataFrame, x: str, y: str) -> None:
-    ylabel = f"Average SNR for {wanted_pd(table)} (dB)" if y == "snr_db" else AXIS_LABELS.get(y, y)
+    ylabel = AXIS_LABELS.get(y, y)
+    if y == "snr_db":
+        ylabel = f"Average SNR for {wanted_pd(table)} (dB)"
+    elif y == "behind_db":
+        place = "above the limit" if "limit" in set(table["detector"]) else "behind the best"
+        ylabel = f"SNR {place}, for {wanted_pd(table)} (dB)"
+    elif y == "extra_snr_db":
+        ylabel = f"Extra SNR over {label(str(table['versus'].iloc[0]))} (dB)"
     axes.set(xlabel=as_text(AXIS_LABELS.get(x, x)), ylabel=as_text(ylabel))
     if x == "samples":
         axes.set_xscale("log")
         if len(lengths := table[x].dropna().unique()) <= _MOST_TICKS:
             axes.set_xticks(lengths, [f"{length:,.0f}" for length in lengths])
             axes.set_xticks([], minor=True)
+    elif x == "nominal_pfa":
+        axes.set_xscale("log")
     elif x in ("nt", "nr"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     elif x.endswith("_db") and isinstance(axes.xaxis.get_major_locator(), AutoLocator):

@@ -37,7 +37,6 @@ AXIS_LABELS = {
     "samples": "Samples per channel, L",
     "nt": "Transmitters, Nt",
     "nr": "Receivers, Nr",
-    "behind_db": "Extra SNR (dB)",
 }
 
 
@@ -70,10 +69,10 @@ _LOOKS = {
     "subband_cfar": _Look("#AA4499", "P", 7, "-"),
     "cancel_first": _Look("#999933", "v", 6, ":"),
     "paper_best": _Look("#0072B2", "s", 7, "--"),
-    "limit": _Look("#555555", "_", 7, "-"),
     "known_noise": _Look("#117733", "P", 7, "--"),
     "common_noise": _Look("#44AA99", "1", 9, ":"),
     "cross_correlation": _Look("#777777", "d", 6, "--"),
+    "limit": _Look("0.45", "", 0, "-"),
     "canonical": _Look("#999933", "X", 6, "-."),
 }
 # For the user's own detectors, in turn. One that is alone takes one of the first few, which are the darkest.

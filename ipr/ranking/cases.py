@@ -5,14 +5,10 @@ A table of Pd against SNR at two DNRs holds two cases. Each has one curve for ea
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ipr.engine.columns import CHANNEL_LEVELS, COLUMNS, LEVELS, filled
 from ipr.scenario import FIELDS
-
-PART = "part"
-"""Numbers the tables that were joined without a column to tell them apart."""
 
 _OF_CHANNEL = [*CHANNEL_LEVELS, "waveform", "noise"]
 _SUMMARIES = ["network", "cell", "source"]
@@ -67,20 +63,25 @@ def split(table: pd.DataFrame, along: str | None, measured: str | None = None) -
         if _begins_cases(labelled, codes, column, keys, along):
             keys.append(column)
     for column in others:
-        if _clashes(codes, [*keys, column], along) < _clashes(codes, keys, along) and _is_label(
-            codes, column, keys, places
-        ):
+        tells_apart = _clashes(codes, [*keys, column], along) < _clashes(codes, keys, along)
+        if tells_apart and _is_label(codes, column, keys, places):
             keys.append(column)
     keys += _also_differing(labelled, codes, settings, keys)
 
-    parts = _parts(table, codes, keys, places, along)
-    cases = []
-    for _, rows in table.groupby([*(codes[key] for key in keys), parts], sort=False):
-        values = first_values(labelled.loc[rows.index], keys)
-        if parts.max() > 1:
-            values[PART] = int(parts[rows.index[0]])
-        cases.append(Case(values, rows))
-    return cases
+    # A threshold does not depend on the echo, so another one means another curve.
+    if "threshold" in table and (along == "snr_db" or ("events" in table and _clashes(codes, keys, along))):
+        by_curve = table["threshold"].groupby([codes[key] for key in ["detector", *keys]])
+        labelled["part"] = codes["part"] = by_curve.transform(_ordinal)
+        keys += ["part"] * (codes["part"].nunique() > 1)
+    repeated_rows = len(codes) - _combinations(codes, list(codes))  # a sweep may list a point twice
+    if _clashes(codes, keys, along) > repeated_rows:
+        raise ValueError(
+            "The table has several rows for one detector and point, and no column tells them apart. "
+            "Add one to each table before you join them, as in table.assign(case='near')."
+        )
+
+    grouped = table.groupby([codes[key] for key in keys], sort=False) if keys else [((), table)]
+    return [Case(first_values(labelled.loc[rows.index], keys), rows) for _, rows in grouped]
 
 
 def is_of_thresholds(table: pd.DataFrame) -> bool:
@@ -98,7 +99,7 @@ def _versions(table: pd.DataFrame) -> dict[str, pd.Series]:
     """A column `version`, which numbers the definitions of each detector's name. A fingerprint has one per point."""
     if "definition" not in table or "version" in table or is_of_thresholds(table):
         return {}
-    numbers = table.groupby("detector")["definition"].transform(lambda each: _codes(each).clip(lower=0) + 1)
+    numbers = table.groupby("detector")["definition"].transform(_ordinal)
     return {"version": numbers.groupby(table["run"]).transform("max") if "run" in table else numbers}
 
 
@@ -108,6 +109,11 @@ def _assumptions(table: pd.DataFrame) -> dict[str, pd.Series]:
         return {}
     levels = table.filter([f"threshold_{level}" for level in LEVELS])
     return {name: cells.mask(table["threshold_trials"] == 0) for name, cells in levels.items()}
+
+
+def _ordinal(column: pd.Series) -> pd.Series:
+    """Number the distinct values from 1."""
+    return _codes(column).clip(lower=0) + 1
 
 
 def _codes(column: pd.Series) -> pd.Series:
@@ -132,9 +138,8 @@ def _candidates(table: pd.DataFrame, codes: pd.DataFrame, excluded: set) -> tupl
 
     known = [column for column in SETTINGS if column in varying and column not in _BOOKKEEPING]
     rest = [column for column in varying if column not in known]
-    return known + [each for each in rest if is_setting(each)], [
-        each for each in rest if not is_setting(each)
-    ]
+    settings = [column for column in rest if is_setting(column)]
+    return known + settings, [column for column in rest if column not in settings]
 
 
 def _follows_from(codes: pd.DataFrame, column: str, keys: list[str]) -> bool:
@@ -193,39 +198,3 @@ def _also_differing(
         if column not in [*keys, "run"] and not (is_copy or is_thresholds_own or is_summed_up):
             found += [column] if _follows_from(codes, column, keys) else []
     return found
-
-
-def _parts(
-    table: pd.DataFrame, codes: pd.DataFrame, keys: list[str], places: pd.Series, along: str | None
-) -> pd.Series:
-    """Number the curves that no column tells apart, from 1, in the order in which they were joined."""
-    parts = pd.Series(1, table.index)
-    if along != "snr_db" and not _clashes(codes, keys, along):
-        return parts
-    for _, rows in table.groupby([codes[key] for key in ["detector", *keys]]):
-        parts[rows.index] += _curves_before(rows, places[rows.index], along)
-    return parts
-
-
-def _curves_before(rows: pd.DataFrame, places: pd.Series, along: str | None) -> pd.Series:
-    """For each of one detector's rows, how many curves come before its own."""
-    none = pd.Series(0, rows.index)
-    # A threshold does not depend on the echo, so another threshold means another curve.
-    thresholds = (
-        _codes(rows["threshold"]).clip(lower=0) if along == "snr_db" and "threshold" in rows else none
-    )
-    if not pd.concat([places, thresholds], axis=1).duplicated().any():
-        return thresholds
-    if not pd.api.types.is_numeric_dtype(rows.get(along)) or places.nunique() == 1:
-        return places.groupby(places).cumcount()
-    if rows.map(repr).groupby(places).nunique().max(axis=None) == 1:  # a sweep has listed a point twice
-        return none
-
-    steps = np.sign(rows[along].diff())
-    stretches = (steps != steps.iloc[1]).cumsum() - 1  # a new one begins wherever the sweep turns back
-    if (steps == 0).any() or np.bincount(stretches).min() < 2:
-        raise ValueError(
-            f"The table has several curves over {along} for {rows['detector'].iloc[0]!r}, and no column tells "
-            "them apart. Add one to each table before you join them, as in table.assign(case='near')."
-        )
-    return stretches

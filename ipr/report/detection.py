@@ -1,5 +1,6 @@
 """Curves of Pd against SNR, in words and in tables."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -56,34 +57,21 @@ def extra_snr(curves: pd.DataFrame, versus: str, levels: Iterable[float]) -> pd.
     The 95% interval adds the two curves' errors as if they were independent. Curves from one call share their
     trials and tend to err together, so it is on the wide side. `ipr.compare` gives paired intervals at one Pd.
     """
-    levels = list(levels)
-    tables = [_extra_snr(case, versus, levels) for case in cases.split(curves, "snr_db")]
-    return pd.concat(tables, ignore_index=True)
-
-
-def _extra_snr(case: cases.Case, versus: str, levels: list[float]) -> pd.DataFrame:
-    curves = case.rows
-    names = list(curves["detector"].unique())
-    if versus not in names:
-        raise ValueError(
-            f"curves has no detector {versus!r}. Choose versus among {joined(map(repr, names))}."
-        )
     tables = []
-    for level in levels:
-        needed = snr_for_pd(curves, level)
+    for case, level in itertools.product(cases.split(curves, "snr_db"), levels):
+        needed = snr_for_pd(case.rows, level)
         setting = needed.filter(cases.SETTINGS).drop(columns=["snr_db", "pd_wanted"])
-        needed = needed.replace([-np.inf, np.inf], np.nan)
-        # An end of the interval that lies off the grid is not known.
-        below = needed["snr_db"] - needed["ci_low"]
-        above = needed["ci_high"] - needed["snr_db"]
-        extra = needed["snr_db"] - needed["snr_db"][versus]
-        columns = {
-            "pd": level,
-            "extra_snr_db": extra,
-            "ci_low": extra - np.hypot(below, above[versus]),
-            "ci_high": extra + np.hypot(above, below[versus]),
-            "trials": needed["trials"],
+        snr, low, high = (
+            needed[name].replace([-np.inf, np.inf], np.nan) for name in ("snr_db", "ci_low", "ci_high")
+        )
+        extra = snr - snr[versus]
+        ends = {
+            "ci_low": extra - np.hypot(snr - low, (high - snr)[versus]),
+            "ci_high": extra + np.hypot(high - snr, (snr - low)[versus]),
         }
-        tables.append(pd.DataFrame(columns).assign(versus=versus).join(setting).drop(versus).reset_index())
-    table = pd.concat(tables, ignore_index=True)
-    return table.assign(**{column: [value] * len(table) for column, value in case.settings.items()})
+        table = pd.DataFrame(
+            {"pd": level, "extra_snr_db": extra, **ends, "trials": needed["trials"], "versus": versus}
+        )
+        labels = {column: [value] * len(table) for column, value in case.settings.items()}
+        tables.append(table.join(setting).assign(**labels).drop(versus).reset_index())
+    return pd.concat(tables, ignore_index=True)

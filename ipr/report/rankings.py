@@ -18,6 +18,7 @@ from ipr.report.wording import findings, intervals, label, links, wanted_pd
 TIE_DB = 0.05
 """Differences in SNR below this count as ties. The paper's 1e4 trials per Pd point resolve about as much."""
 
+NO_VALUE = "n/a"
 _RESULTS = ("snr_db", "ci_low", "ci_high", "behind_db", "behind_low", "behind_high")
 COLUMNS = ("detector", "links", *_RESULTS, "trials")
 
@@ -60,18 +61,24 @@ def gaps(table: pd.DataFrame, by: str, detectors: Iterable[str] | None = None) -
     """`behind_db` in a sweep of `ipr.compare`, as Markdown, with a column for each value of `by`."""
     table = with_model_labels(table)
     shown = table if detectors is None else table[table["detector"].isin(list(detectors))]
-    rows = []
-    for model, of_model in shown.groupby("links", sort=False):
-        for case in cases.split(of_model, by):
-            where = case_words({"links": model} | case.settings)
-            for name, curve in case.rows.groupby("detector", sort=False):
-                texts = [f"{gap:z.2f}" if math.isfinite(gap) else "not reached" for gap in curve["behind_db"]]
-                headings = [_column_heading(by, value) for value in curve[by]]
-                rows.append(
-                    {"Links": where, "Detector": label(str(name))} | dict(zip(headings, texts, strict=True))
-                )
+    blocks = {
+        case_words({"links": model} | case.settings): gap_grid(
+            case.rows, [case_words({by: each}) for each in case.rows[by]]
+        )
+        for model, rows in shown.groupby("links", sort=False)
+        for case in cases.split(rows, by)
+    }
+    printed = pd.concat(blocks, names=["Links", "Detector"]).rename(label, level="Detector").reset_index()
     note = f"Each Pd point has {table['trials'].min():,} trials. {margins_sentence(shown)}"
-    return f"{markdown(pd.DataFrame(rows).fillna(''))}\n{note.strip()}\n"
+    return f"{markdown(printed.fillna(''))}\n{note.strip()}\n"
+
+
+def gap_grid(table: pd.DataFrame, headings: Iterable[str]) -> pd.DataFrame:
+    """The gaps as text, with a row for each detector and a column for each of the rows' `headings`."""
+    grid: dict[str, dict[str, str]] = {}
+    for name, heading, gap in zip(table["detector"], headings, table["behind_db"], strict=True):
+        grid.setdefault(heading, {})[name] = f"{gap:z.2f}" if math.isfinite(gap) else NO_VALUE
+    return pd.DataFrame(grid).fillna("")
 
 
 def with_model_labels(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,35 +90,12 @@ def with_model_labels(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _column_heading(by: str, value: object) -> str:
-    if isinstance(value, str):
-        return value
-    return f"DNR {value:g} dB" if by == "dnr_db" else case_words({by: value})
-
-
 def span(table: pd.DataFrame, detector: str) -> str:
     """A sentence on the range of one detector's `behind_db` in tables from `ipr.compare`."""
     behind = table.loc[table["detector"] == detector, "behind_db"]
     finite = behind[np.isfinite(behind)]
-    if finite.empty:
-        return f"{label(detector)} could not be compared, since a curve does not reach {wanted_pd(table)}."
-
-    least, most = round(finite.min(), 1), round(finite.max(), 1)
-    if least == most == 0:
-        standing = "level, to the nearest 0.1 dB"
-    elif least < 0 < most:
-        standing = f"between {-least:.1f} dB ahead and {most:.1f} dB behind"
-    else:
-        smaller, larger = sorted([abs(least), abs(most)])
-        size = f"{smaller:.1f}" if smaller == larger else f"{smaller:.1f} to {larger:.1f}"
-        standing = f"{size} dB {'ahead' if least < 0 else 'behind'}"
-    text = f"{label(detector)} is {standing}."
-    if missed := len(behind) - len(finite):
-        text += (
-            f" That leaves out {missed} of the {len(behind)} cases, "
-            f"in which a curve does not reach {wanted_pd(table)}."
-        )
-    return text
+    reached = f"{len(finite)} of {len(behind)} cases reach {wanted_pd(table)}"
+    return f"{label(detector)}: {finite.min():+z.1f} to {finite.max():+z.1f} dB ({reached})."
 
 
 def is_measured_from_the_best(table: pd.DataFrame, keys: list[str]) -> bool:
@@ -131,11 +115,12 @@ def gap_text(row: pd.Series, yardstick: str) -> str:
 
 def margins_sentence(table: pd.DataFrame) -> str:
     """For a table that shows gaps without their intervals."""
-    margins = table["behind_high"] - table["behind_db"]
-    margins = margins[margins > 0]
-    if margins.empty:
-        return ""
-    return f"The 95% intervals are typically ±{margins.median():.2f} dB, and at most ±{margins.max():.2f} dB."
+    margins = (table["behind_high"] - table["behind_db"]).where(lambda each: each > 0).dropna()
+    sizes = (
+        f"The 95% intervals are typically ±{margins.median():.2f} dB, and at most ±{margins.max():.2f} dB."
+    )
+    missing = f" An entry is {NO_VALUE} where a curve does not cross that Pd."
+    return sizes * (not margins.empty) + missing * (not np.isfinite(table["behind_db"].astype(float)).all())
 
 
 def _who_is_best(table: pd.DataFrame, wanted: str) -> str:

@@ -65,9 +65,8 @@ def setting(table: Scenario | pd.DataFrame, pfa: float | None = None) -> str:
     if isinstance(table, Scenario):
         table = pd.DataFrame([columns.of_scenario(table)])
     pfa = nominal_pfa(table) if pfa is None else pfa
-    network = (
-        "cell" if shared(table, "network") == sources.PAPER else "network"
-    )  # one digest is enough to read
+    # One digest is enough to read.
+    network = "cell" if shared(table, "network") == sources.PAPER else "network"
     parts = [
         _shared_words(table, ["nt", "nr", "samples", "fluctuation"]),
         "" if pfa is None else _words("nominal_pfa", pfa),

@@ -196,18 +196,18 @@ def test_every_claim_that_one_thing_exceeds_another_allows_for_a_tie(tables):
 def test_the_page_leads_with_the_main_results_and_states_each_claim_before_its_verdict(tables):
     table, _ = verdicts.tables(checked(tables))
     text = page.printed(table)
-    assert text.startswith("### The paper's main results") and "|" not in text
+    assert text.split("### ")[1].startswith("The paper's main results") and "|" not in text
     entries = text.split("\n- ")[1:]
     assert len(entries) == len(claims.CLAIMS)
     (cfar,) = (entry for entry in entries if "constant false-alarm rate" in entry)
     assert cfar.startswith("**The paper says:** No detector can")
-    assert "**We found that this does not hold.** The claim fails all 3 checks." in cfar
-    assert "We count a value of at least 2 as agreeing with the paper." in cfar
+    assert "**We found that this does not hold.** Its checks: 3 failed." in cfar
+    assert "It should be at least 2." in cfar
 
 
 def test_the_low_pd_under_our_phase_convention_is_not_charged_to_the_paper(tables):
     checks = checked(tables)["two_channels"]
-    assert all(check.outcome for check in checks if check.phase != "the last-sample phase")
+    assert all(check.status == "passed" for check in checks if check.phase != "the last-sample phase")
     assert verdicts.verdict(checks) in (HOLDS, DEPENDS)
 
 

@@ -161,7 +161,7 @@ def test_a_sweep_finds_the_curves_in_a_table(file, along, estimate, monkeypatch)
     sweeps._figure(table, "swept")
     assert drawn == [(along, estimate)]
     monkeypatch.undo()
-    doubled = pd.concat([table, table.assign(**{estimate: table[estimate] / 2})])
+    doubled = pd.concat([table, table.assign(**{estimate: table[estimate] / 2}, run="b", swept="b")])
     panels = [len(sweeps._figure(each, "swept").axes) for each in (table, doubled)]
     assert panels[1] == 2 * panels[0], "Two curves must not be drawn as one."
 

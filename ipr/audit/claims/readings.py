@@ -5,9 +5,9 @@ A reading is one link model together with one phase convention.
 
 import functools
 import itertools
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ipr import report
 from ipr.audit.checks import Check, Checker, Evidence, Measured
@@ -41,13 +41,11 @@ class Reading:
         """How much less SNR a detector needs than another."""
         return self.snr(case, other, level) - self.snr(case, name, level)
 
-    def check(self, what: str, figure: Paired, names: Iterable[str], **limits: float) -> Check:
+    def check(self, what: str, figure: Paired, names: Iterable[str], **limits: Any) -> Check:
         """A check on a figure in dB that rests on the detectors with these names."""
         measured = Measured(figure.estimate, *figure.interval, self.trials)
         phase = self.phase if ALIGNED.keys() & names else ""  # only the Gradients have a phase
-        finding = "" if math.isfinite(figure.estimate) else f"{what} has no value, as a curve stays too low"
-        labels = {"links": self.links, "phase": phase, "unit": "dB", "finding": finding}
-        return Check(what, measured, **labels, **limits)  # type: ignore[arg-type]
+        return Check(what, measured, links=self.links, phase=phase, unit="dB", **limits)
 
     def ahead(self, cases: Iterable[str], pairs: Iterable[tuple[str, str]], by_db: float = 0) -> list[Check]:
         """Checks that the first detector of each pair leads the second, in each case and at each Pd."""
@@ -58,23 +56,9 @@ class Reading:
         ]
 
     def check_lead(self, case: str, name: str, other: str, level: float, **limits: float) -> Check:
-        """A check on how far one detector leads another, whose finding says which of them is ahead."""
-        place = f"Pd = {level} in {figure_name(case)}"
-        what = f"the lead of {label(name)} over {label(other)} at {place}"
-        check = self.check(what, self.lead(case, name, other, level), [name, other], **limits)
-        lead = check.figure
-        short = [label(each) for each in (name, other) if self.snr(case, each, level).estimate == math.inf]
-        if short:
-            finding = f"{report.joined(short)} never {'reaches' if len(short) == 1 else 'reach'} {place}"
-        elif check.tied:
-            finding = f"{label(name)} is level with {label(other)} at {place}"
-        elif lead.estimate < 0:
-            finding = f"{label(name)} is {(-lead).text('dB')} behind {label(other)} at {place}"
-        elif math.isfinite(lead.estimate):
-            finding = f"{label(name)} is {lead.text('dB')} ahead of {label(other)} at {place}"
-        else:
-            finding = check.finding
-        return replace(check, finding=finding)
+        """A check on how far one detector leads another."""
+        what = f"the lead of {label(name)} over {label(other)} at Pd = {level} in {figure_name(case)}"
+        return self.check(what, self.lead(case, name, other, level), [name, other], **limits)
 
     def losses(self, case: str, base: str, names: Iterable[str], **limits: float) -> list[Check]:
         """Checks on how much more SNR each detector needs in one case than in a base case."""

@@ -113,10 +113,8 @@ def _identity(
     evidence: Evidence, name: str, what: str, at_least: float = -math.inf, at_most: float = math.inf
 ) -> Check:
     row = evidence["identities"].set_index("identity").loc[name]
-    figure = Measured.exactly(row["error"], int(row["trials"]))
-    value = figure.text() if figure.estimate else f"zero to {IDENTITY_DECIMALS} decimal places"
-    finding = f"over {figure.trials} trials, {what} is {value}"
-    return Check(what, figure, at_least, at_most, finding=finding)
+    what = f"{what}, over {row['trials']:.0f} trials and to {IDENTITY_DECIMALS} decimal places,"
+    return Check(what, Measured.exactly(row["error"], int(row["trials"])), at_least, at_most)
 
 
 def _timings(evidence: Evidence) -> tuple[pd.DataFrame, int, int]:

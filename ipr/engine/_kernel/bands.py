@@ -45,9 +45,8 @@ def _project(
                     template_energies[item, channel - nr, band] = left if left > least[template] else 0
                     along[item, channel - nr, band] = _inner_product(rows, template, channel, bins)
                 for later in range(channel + 1, 3 * nr):
-                    is_finished = (
-                        2 * nr <= later <= channel + nr
-                    )  # the template of this channel or an earlier one
+                    # The template of this channel or an earlier one.
+                    is_finished = 2 * nr <= later <= channel + nr
                     if energy > 0 and not is_finished:
                         share = _inner_product(rows, channel, later, bins) * (1 / energy)
                         _subtract(rows, later, share, channel, bins)

@@ -32,13 +32,11 @@ _LEAST_OVERLAP = 0.5  # of ŝ0 and ŝ1, for the LRT's more accurate form
 _EPSILON = 2.0**-52  # the least remainder, which keeps its logarithm finite
 
 # For `_joins`.
-_FEWEST_RECEIVERS_TO_SCOUT = (
-    5  # with fewer, an eigenvector costs no more than a few steps of the power method
-)
+_FEWEST_RECEIVERS_TO_SCOUT = 5
+"""With fewer, an eigenvector costs no more than a few steps of the power method."""
 _SCOUTING_STEPS = 60  # together they cost less than one climb with whole eigenvectors
-_SAME_FIT = (
-    1e-3  # the maxima of one trial are several units apart, so a climb passes this close to one only to stay
-)
+_SAME_FIT = 1e-3
+"""The maxima of one trial are several units apart, so a climb passes this close to one only to stay."""
 
 _TINY = 1e-300  # keeps 0 / 0 from giving NaN
 

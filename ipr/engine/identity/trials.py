@@ -57,11 +57,8 @@ class Group(NamedTuple):
 
     def inputs(self, as_samples: bool) -> tuple[NDArray, NDArray]:
         """Their samples (reference, surveillance), or else their `Gram.matrix` and `Gram.last`."""
-        is_ours = self.run.source in (
-            None,
-            signals.aligned,
-            sampled.paper_model,
-        )  # a user's may have been edited
+        # Those of a user's source are not remembered, since it may be edited.
+        is_ours = self.run.source in (None, signals.aligned, sampled.paper_model)
         is_small = _numbers_per_trial(self.scenario, as_samples) <= _MOST_NUMBERS
         draw: Callable = _drawn if is_ours and is_small else _drawn.__wrapped__
         return draw(self, as_samples)
