@@ -23,8 +23,8 @@ class Waveform:
 
     The L samples of ŝ are never formed. A detector needs only its inner products with the channels.
 
-    ŝ is an eigenvector, so the data leave its phase open. It is turned so that the first channel that has a weight
-    has a positive coefficient.
+    ŝ is an eigenvector, so the data leave its phase open. It is turned so that its last sample is real and
+    positive, as in the paper's Gradient detectors. A last sample of zero, as after padding, fixes no phase.
     """
 
     coefficients: NDArray
@@ -81,7 +81,7 @@ class Gram:
     last: NDArray
     """The last sample of each channel, in the same order. Complex, (..., Nt, 2 Nr).
 
-    It can fix the phase of an estimate, whose own last sample is the sum of `coefficients * last`.
+    It fixes the phase of an estimate, whose own last sample is the sum of `coefficients * last`.
     """
     samples: int
     """L, the number of samples in each channel."""
@@ -165,7 +165,8 @@ class Gram:
 
         coefficients = np.zeros(self.last.shape, dtype=complex)
         coefficients[..., :used] = scale * vectors[..., -1] / np.sqrt(values[..., -1:])
-        coefficients /= phase_of_first(coefficients, scale)
+        last_sample = np.sum(coefficients * self.last, axis=-1, keepdims=True)
+        coefficients *= np.exp(-1j * np.angle(last_sample))
         projections = np.einsum("...a,...ab->...b", coefficients.conj(), self.matrix)
         return Waveform(
             coefficients=coefficients,
@@ -173,12 +174,6 @@ class Gram:
             on_reference=projections[..., : self.nr],
             on_surveillance=projections[..., self.nr :],
         )
-
-
-def phase_of_first(coefficients: NDArray, weights: NDArray) -> NDArray:
-    """The phase factor of the first coefficient whose channel has a weight: (..., Nt, 1)."""
-    first = np.broadcast_to(np.argmax(weights > 0, axis=-1), coefficients.shape[:-1])
-    return np.exp(1j * np.angle(np.take_along_axis(coefficients, first[..., None], axis=-1)))
 
 
 def _read_only(array: ArrayLike) -> NDArray:

@@ -141,3 +141,13 @@ def test_a_users_copies_of_the_released_notebooks_run(tmp_path):
     done = command("ipr", "reproduce", *copies, "--quick", "-p", "pd_trials", 200, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert len(results.names(tmp_path)) == len(copies) == 7
+
+
+def test_a_threshold_that_rested_on_an_arbitrary_phase_is_refused():
+    def phase(gram):
+        product = gram.s1.on_surveillance * gram.s0.on_surveillance.conj()
+        return (product / gram.link_energy).real.sum(axis=(-2, -1))
+
+    stored = pd.read_csv(RELEASED / "67a234d" / "thresholds_of_a_phase.csv")
+    with pytest.raises(ValueError, match=r"Run ipr\.thresholds again"):
+        ipr.probabilities(ipr.Scenario.paper(), stored, 100, detectors=phase)

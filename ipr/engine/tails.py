@@ -55,7 +55,7 @@ def _simulate(
     for place, parts in block.run(points, detectors, sampling, block.Stream.THRESHOLDS, summary_at):
         for each, part in zip(gathered[place], parts, strict=True):
             each.add(part)
-    return [dict(zip(detectors, map(_Largest.trimmed, at_point), strict=True)) for at_point in gathered]
+    return [dict(zip(detectors, map(_Largest.descending, at_point), strict=True)) for at_point in gathered]
 
 
 def _above(floors: list[float], values: NDArray, start: int) -> list[Tail]:
@@ -76,12 +76,16 @@ class _Largest:
         self.parts.append(part)
         self.size += len(part.values)
         if self.size >= 2 * self.keep:  # trimming no more often than this keeps its cost linear
-            self.trimmed()
+            self._trim()
 
-    def trimmed(self) -> Tail:
-        """Drop all but the `keep` largest, and return those from the largest down."""
+    def descending(self) -> Tail:
+        values, trials = self._trim()
+        order = np.argsort(values)[::-1]
+        return Tail(values[order], trials[order])
+
+    def _trim(self) -> Tail:
+        """Drop all but the `keep` largest, and return those in no particular order."""
         values, trials = map(np.concatenate, zip(*self.parts, strict=True))
-        top = np.argpartition(values, -self.keep)[-self.keep :]
-        top = top[np.argsort(values[top])[::-1]]
-        self.parts, self.size, self.floor = [Tail(values[top], trials[top])], self.keep, values[top[-1]]
+        top = np.argpartition(values, -self.keep)[-self.keep :]  # the first of these is the least
+        self.parts, self.size, self.floor = [Tail(values[top], trials[top])], self.keep, values[top[0]]
         return self.parts[0]

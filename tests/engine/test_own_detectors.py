@@ -191,13 +191,11 @@ def test_a_detector_that_depends_on_the_phase_gets_the_same_values_everywhere(by
             np.testing.assert_allclose(values, expected[name], rtol=1e-7, atol=1e-8 * np.std(values))
 
 
-def test_the_first_channel_with_a_weight_has_a_positive_coefficient():
+def test_an_estimate_ends_on_a_positive_sample():
     for gram in both_grams(PAPER):
         for first in range(6):
-            weights = np.arange(6) >= first
-            np.testing.assert_allclose(
-                np.angle(gram.waveform(weights).coefficients[..., first]), 0, atol=1e-12
-            )
+            ends = np.sum(gram.waveform(np.arange(6) >= first).coefficients * gram.last, axis=-1)
+            np.testing.assert_allclose(np.angle(ends), 0, atol=1e-10)
 
 
 @pytest.mark.parametrize("member", ["waveform", "s1", "link_energy"])

@@ -24,9 +24,9 @@ def _entries(checksum: int) -> tuple[Compiled, ...]:
         if checksum:
             trials.run(generator, noise, first_group, model, choice, outputs)
 
-    def waveform(matrices: Any, scales: Any, outputs: Any) -> None:
+    def waveform(matrices: Any, last: Any, scales: Any, outputs: Any) -> None:
         if checksum:
-            waveforms.of_matrices(matrices, scales, outputs)
+            waveforms.of_matrices(matrices, last, scales, outputs)
 
     def normals(generator: Any, out: Any) -> None:
         if checksum:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ipr.engine._kernel import entry
 from ipr.engine._kernel.waveforms import Outputs
-from ipr.gram import Gram, Waveform, phase_of_first
+from ipr.gram import Gram, Waveform
 
 
 class CompiledGram(Gram):
@@ -59,12 +59,6 @@ class CompiledGram(Gram):
         def row_per_matrix(array: NDArray) -> NDArray:
             return array.reshape(trials * nt, -1).view(float)
 
-        entry.waveform(
-            row_per_matrix(self.matrix), row_per_matrix(scales), Outputs(*map(row_per_matrix, found))
-        )
-        if not scales[..., 0].all():  # the kernel makes the first coefficient positive, which these leave out
-            turn = phase_of_first(found.coefficients, scales).conj()
-            found.coefficients[:] *= turn
-            found.on_reference[:] *= turn.conj()
-            found.on_surveillance[:] *= turn.conj()
+        inputs = map(row_per_matrix, (self.matrix, self.last, scales))
+        entry.waveform(*inputs, Outputs(*map(row_per_matrix, found)))
         return Waveform(**found._asdict())

@@ -23,7 +23,14 @@ from ipr.engine._kernel.lanes import (
     sqrt,
     where,
 )
-from ipr.engine._kernel.waveforms import energy, normalise_weights, power_step, waveform
+from ipr.engine._kernel.waveforms import (
+    energy,
+    last_sample,
+    normalise_weights,
+    phase_of,
+    power_step,
+    waveform,
+)
 
 # As in `ipr.detectors`.
 GLRT_STEPS = 1000
@@ -38,8 +45,6 @@ _SCOUTING_STEPS = 60  # together they cost less than one climb with whole eigenv
 _SAME_FIT = 1e-3
 """The maxima of one trial are several units apart, so a climb passes this close to one only to stay."""
 
-_TINY = 1e-300  # keeps 0 / 0 from giving NaN
-
 
 @inlined
 def _link_energy(gram: Any, k: int) -> Any:
@@ -51,11 +56,6 @@ def _weigh_link(gram: Any, k: int, scale: Any) -> None:
     """Give both of receiver k's channels the weight scale²."""
     gram.scale[k] = scale
     gram.scale[gram.channels // 2 + k] = scale
-
-
-@inlined
-def _phase_of(z: Any) -> Any:
-    return z * (1.0 / sqrt(abs2(z) + _TINY))
 
 
 @inlined
@@ -93,16 +93,8 @@ def paper(gram: Any, needs_s1: bool) -> Any:
 
     accurate_gap = sqrt(abs2(coupling) / abs2(overlap))
     lrt = where(abs2(overlap) > _LEAST_OVERLAP * _LEAST_OVERLAP, accurate_gap, eigenvalue1 - eigenvalue0)
-    turn = _last_sample(gram, 2 * nr, s1) * conj(_last_sample(gram, nr, s0))
-    return lrt, wald, rao, gradient * _phase_of(turn), gradient * _phase_of(conj(overlap))
-
-
-@inlined
-def _last_sample(gram: Any, used: int, estimate: Any) -> Any:
-    sample = pair(0.0, 0.0)
-    for a in range(used):
-        sample = add_product(sample, estimate.coefficients[a], gram.last[a])
-    return sample
+    turn = last_sample(gram, 2 * nr, s1) * conj(last_sample(gram, nr, s0))
+    return lrt, wald, rao, gradient * phase_of(turn), gradient * phase_of(conj(overlap))
 
 
 @compiled

@@ -6,6 +6,7 @@ from typing import Any
 from ipr.engine._kernel import eigen
 from ipr.engine._kernel.lanes import (
     WIDTH,
+    abs2,
     add_product,
     compiled,
     conj,
@@ -26,6 +27,8 @@ from ipr.engine._kernel.memory import (
     row_of,
     store,
 )
+
+_TINY = 1e-300  # keeps 0 / 0 from giving NaN
 
 Estimate = namedtuple("Estimate", "coefficients projections")
 Outputs = namedtuple("Outputs", "coefficients eigenvalue on_reference on_surveillance")
@@ -58,6 +61,19 @@ def _estimate(cursor: Any, channels: int) -> Any:
 @inlined
 def energy(gram: Any, channel: int) -> Any:
     return real(gram.matrix[channel, channel])
+
+
+@inlined
+def phase_of(z: Any) -> Any:
+    return z * (1.0 / sqrt(abs2(z) + _TINY))
+
+
+@inlined
+def last_sample(gram: Any, used: int, estimate: Any) -> Any:
+    sample = pair(0.0, 0.0)
+    for a in range(used):
+        sample = add_product(sample, estimate.coefficients[a], gram.last[a])
+    return sample
 
 
 @compiled
@@ -103,7 +119,7 @@ def _project(gram: Any, used: int, estimate: Any) -> None:
 
 
 @pasted
-def of_matrices(matrices: Any, scales: Any, outputs: Any) -> None:
+def of_matrices(matrices: Any, last: Any, scales: Any, outputs: Any) -> None:
     """`Gram.waveform` for Gram matrices that NumPy holds. `scales` are the square roots of the weights.
 
     Each array has one row of floats for each matrix, as `load` takes them. Weights that define no estimate give an
@@ -111,20 +127,25 @@ def of_matrices(matrices: Any, scales: Any, outputs: Any) -> None:
     """
     channels = outputs.coefficients.shape[1] // 2
     memory, gram = allocate(workspace, channels)
-    _of_matrices(memory, gram, matrices, scales, outputs)
+    _of_matrices(memory, gram, matrices, last, scales, outputs)
 
 
 @compiled
-def _of_matrices(memory: Any, gram: Any, matrices: Any, scales: Any, outputs: Any) -> None:
+def _of_matrices(memory: Any, gram: Any, matrices: Any, last: Any, scales: Any, outputs: Any) -> None:
     used = scales.shape[1]
     floats_used = 2 * used * gram.channels  # the rows of the other channels are never read
     eigenvalue = gram.per_link  # only its first entry
     for first in range(0, len(matrices), WIDTH):
         group = slice(first, first + WIDTH)
         load(matrices[group, :floats_used], row_of(gram.matrix, 0))
+        load(last[group], gram.last)
         load(scales[group], gram.scale)
         trace = normalise_weights(gram, used)
         eigenvalue[0] = waveform(gram, used, gram.s0) * trace
+        turn = phase_of(last_sample(gram, used, gram.s0))
+        for a in range(gram.channels):
+            gram.s0.coefficients[a] *= conj(turn)
+            gram.s0.projections[a] *= turn
         store(eigenvalue, outputs.eigenvalue[group])
         store(gram.s0.coefficients, outputs.coefficients[group])
         store(gram.s0.projections, outputs.on_reference[group])
