@@ -34,6 +34,13 @@ def probability(name: str, value: Any) -> float:
     return float(value)
 
 
+def pd_above(pd: Any, pfa: Any) -> float:
+    """A probability of detection that is above that of a false alarm."""
+    if probability("pd", pd) <= probability("pfa", pfa):
+        raise ValueError(f"pd must be above pfa = {pfa:g}, not {pd:g}.")
+    return float(pd)
+
+
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """One of `options`, in any letter case. The error suggests the nearest."""
     known = {option.lower(): option for option in options}

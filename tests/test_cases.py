@@ -144,3 +144,29 @@ def test_labels_that_are_cut_short_still_differ():
     table = pd.concat(curve(code="x = 1; " * 50 + end) for end in "ab")
     first, second = (line.get_label() for line in plots.sweep(table, "snr_db", "pd").axes[0].lines)
     assert first.endswith("(case 1)") and second.endswith("(case 2)") and len(first) < 250
+
+
+def test_a_threshold_that_changes_along_a_curve_does_not_cut_it():
+    network, levels = ipr.Scenario.paper(samples=64, snr_db=-10), [-10, -5, 0]
+
+    def matched(points, seed=0):
+        limits = ipr.thresholds(network, 0.1, 1000, detectors="rao", dnr_db=levels, seed=seed)
+        return ipr.probabilities(network, limits, 100, matched=True, dnr_db=points)
+
+    for table in matched([-10, -5, -5, 0]), pd.concat([matched(levels[:2]), matched(levels[1:])]):
+        assert settings(table, "dnr_db") == [{}]
+    with pytest.raises(ValueError, match="no column tells them apart"):
+        cases.split(pd.concat([matched(levels), matched(levels, seed=1)]), "dnr_db")
+    crossed = [ipr.probabilities(network, {"rao": level}, 100, dnr_db=levels) for level in (0.1, 0.2)]
+    assert settings(pd.concat(crossed), "dnr_db") == [{"part": 1}, {"part": 2}]
+
+
+def test_an_axis_names_only_what_all_its_gaps_are_measured_from():
+    table = pd.concat(curve(shift, detector=name) for shift, name in enumerate(["rao", "lrt", "wald"]))
+    extra = pd.concat(report.extra_snr(table, versus, [0.3, 0.5]) for versus in ("rao", "lrt"))
+    labels = [axes.get_ylabel() for axes in plots.sweep(extra, "pd", "extra_snr_db").axes]
+    assert labels == ["Extra SNR over Rao (dB)", "Extra SNR over LRT (dB)"]
+    ahead = pd.concat(ranking(-1, dnr_db=level) for level in (0, 5))
+    assert "best" not in plots.sweep(ahead, "dnr_db", "behind_db").axes[0].get_ylabel()
+    with pytest.raises(ValueError, match="no detector 'cfar'"):
+        report.extra_snr(table, "cfar", [0.5])

@@ -77,7 +77,7 @@ def stored(table):
 
 def as_in_a_new_process(monkeypatch):
     monkeypatch.setattr(threshold_tables, "_OWN", {})
-    identity.trials._drawn.cache_clear()
+    monkeypatch.setattr(identity.trials, "_drawn", functools.cache(identity.trials._drawn.__wrapped__))
 
 
 def of_gram(gram):

@@ -158,7 +158,7 @@ class Coverage:
 
         `height_m` is the target's, and is needed just when the sites have three coordinates.
         """
-        pd = self._checked_pd(pd)
+        pd = _checks.pd_above(pd, self.pfa)
         sites = np.vstack([self.budget.transmitters, self.budget.receivers])
         if (height_m is None) != (sites.shape[1] == 2):
             raise ValueError(
@@ -219,7 +219,7 @@ class Coverage:
 
     def _is_covered(self, positions: NDArray, pd: float) -> NDArray:
         """Whether `pd` is reached at each position, by a formula that holds there."""
-        pd = self._checked_pd(pd)
+        pd = _checks.pd_above(pd, self.pfa)
         if self.fades:
             return self.pd(positions) >= pd
         # A steady target's Pd rises with its energy alone, so invert the formula once, and spare it in every cell.
@@ -273,11 +273,6 @@ class Coverage:
         starts = range(0, len(rows), _CELLS_AT_ONCE)
         found = [of_snr(self.budget.snr(rows[start : start + _CELLS_AT_ONCE])) for start in starts]
         return np.concatenate(found).reshape(points.shape[:-1])
-
-    def _checked_pd(self, pd: float) -> float:
-        if _checks.probability("pd", pd) <= self.pfa:
-            raise ValueError(f"pd must be above pfa = {self.pfa:g}, not {pd:g}.")
-        return pd
 
 
 def _near_the_area(sites: NDArray, areas_km2: NDArray) -> NDArray:

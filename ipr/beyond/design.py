@@ -149,8 +149,7 @@ def _pd(echoes: NDArray, pfa: float, fades: bool) -> float:
 def _required_gain(scenario: Scenario, pfa: float, pd: float, known_waveform: bool) -> float:
     """The factor on the echoes' energy that gives `pd`."""
     echoes = _echoes(scenario, known_waveform)
-    if _checks.probability("pd", pd) <= _checks.probability("pfa", pfa):
-        raise ValueError(f"pd must be above pfa = {pfa:g}, not {pd:g}.")
+    pd = _checks.pd_above(pd, pfa)
     shares = echoes / echoes.sum()
 
     def excess_pd(log_energy: float) -> float:

@@ -166,8 +166,7 @@ def _check_request(scenario: Scenario, pfa: float, pd: float, trials: int) -> No
 
 def fewest_trials(pfa: float, pd: float) -> int:
     """The smallest `trials` that `snr_limit` accepts for these probabilities."""
-    if pd <= pfa:
-        raise ValueError(f"pd must be above pfa = {pfa:g}, not {pd:g}.")
+    pd = _checks.pd_above(pd, pfa)
     return round(_FEWEST_EVENTS / min(pd - pfa, 1 - pd))
 
 

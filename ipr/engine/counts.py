@@ -27,7 +27,7 @@ _latest: dict[tuple, deque[float]] = defaultdict(partial(deque, maxlen=_LATEST_L
 
 def expect(point: Setting, sampling: Sampling, ranks: Sequence[int]) -> None:
     """Note that a later call may ask for the values at these ranks, in the tails that were remembered of a point."""
-    found = {} if point.source else memory.tails_at(memory.key(point, sampling))
+    found = {} if point.source else memory.tails.get(memory.key(point, sampling), {})
     for name, tail in list(found.items()):
         latest = _latest[name, point.scenario.sizes]
         levels = [float(tail.values[rank - 1]) for rank in ranks if rank <= len(tail.values)]

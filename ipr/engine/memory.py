@@ -1,5 +1,6 @@
 """Notebooks ask for the same trials again and again, so the built-in detectors' recent results are remembered."""
 
+from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import lru_cache
 
@@ -12,16 +13,20 @@ from ipr.engine._parallel import Sampling
 from ipr.engine.registry import Detector
 from ipr.engine.sweep import Setting
 
+_MOST_VALUES = 3_000_000  # in all the tails, which then take about 50 MB
 
-@lru_cache(maxsize=128)
-def tails_at(key: Hashable) -> dict:
-    """Each detector's `Tail` at a point, as far as it is known. The caller adds to it."""
-    return {}
+tails: defaultdict[Hashable, dict] = defaultdict(dict)
+"""Each detector's `Tail` at each point, as far as it is known."""
+
+
+def make_room() -> None:
+    if sum(len(tail.values) for each in list(tails.values()) for tail in list(each.values())) > _MOST_VALUES:
+        tails.clear()
 
 
 @lru_cache(maxsize=2048)
 def counts_at(key: Hashable) -> dict:
-    """The same for the trials above each (detector, level)."""
+    """The trials above each (detector, level) at a point, as far as they are known. The caller adds to it."""
     return {}
 
 

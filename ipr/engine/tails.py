@@ -13,7 +13,7 @@ from ipr.engine._parallel import Sampling
 from ipr.engine.registry import Detector
 from ipr.engine.sweep import Setting
 
-_LONGEST_REMEMBERED = 5000  # values in one tail, at 16 bytes each
+_LONGEST_REMEMBERED = 20_000  # values in one tail
 
 
 class Tail(NamedTuple):
@@ -31,7 +31,8 @@ def largest(
     if names is None or keep > _LONGEST_REMEMBERED:
         return _simulate(points, detectors, keep, sampling)
 
-    known = [memory.tails_at(memory.key(point, sampling)) for point in points]
+    memory.make_room()
+    known = [memory.tails[memory.key(point, sampling)] for point in points]
     lacking = [
         {name for name in names.values() if name not in each or len(each[name].values) < keep}
         for each in known

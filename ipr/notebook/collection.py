@@ -7,18 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype
 
 from ipr import _checks
 from ipr.engine.columns import COLUMNS, filled
-from ipr.notebook import older_results, results, saved_tables
-
-_SUFFIXES = {bool: "_flag", str: "_text", tuple: "_values"}
-"""For the cells that are no numbers, in a column of several types."""
-
-_PLAIN_LISTS = ("empty", "string", "boolean", "integer", "floating", "mixed-integer-float")
+from ipr.notebook import column_types, older_results, results, saved_tables
 
 Result = tuple[Path, str]
 """A folder, and the name of a result in it."""
@@ -96,7 +89,7 @@ def combine(found: Iterable[Result], table: str | None = None) -> pd.DataFrame:
             labels[f"{column}_parameter" if column in other_meanings else column] = _hashable(value)
         beside = pd.DataFrame([labels] * len(rows), columns=list(labels))
         tables.append(pd.concat([beside.drop(columns=rows.columns, errors="ignore"), rows], axis=1))
-    return _one_type_each(filled(pd.concat(tables, ignore_index=True)))
+    return column_types.separated(filled(pd.concat(tables, ignore_index=True)))
 
 
 def table_files(place: Path, name: str, record: Mapping[str, Any]) -> dict[str, Path]:
@@ -163,19 +156,8 @@ def _folders(root: Path) -> Iterator[Path]:
 
 
 def _hashable(value: Any) -> Any:
-    """Even lists of one type become tuples. Whatever else a column of numbers cannot hold becomes text."""
-    if isinstance(value, list) and infer_dtype(np.array(value, dtype=object).ravel()) in _PLAIN_LISTS:
-        return tuple(map(_hashable, value))
-    is_long = isinstance(value, int) and value.bit_length() > 63  # as a seed may be
-    return json.dumps(value, ensure_ascii=False) if is_long or isinstance(value, list | dict) else value
-
-
-def _one_type_each(table: pd.DataFrame) -> pd.DataFrame:
-    """Split each column of several types, which formats such as Parquet refuse. The first type keeps the name."""
-    for name in table.columns[table.dtypes == "object"]:
-        cells = table[name]
-        suffixes = cells.map(lambda cell: _SUFFIXES.get(type(cell), "")).where(cells.notna())
-        for suffix in sorted(suffixes.dropna().unique())[1:]:
-            table[f"{name}{suffix}"] = cells.where(suffixes == suffix)
-            table[name] = table[name].mask(suffixes == suffix)
-    return table.infer_objects()
+    if isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, int) and value.bit_length() > 63:  # a seed may be too long for a column of integers
+        return str(value)
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value

@@ -60,7 +60,7 @@ def plan(
     """A job for each run and each value of a sweep. `redirected` empties a notebook's own `out`."""
     for name in overrides:
         parameters.check_name(name, {name: None for run in selected for name in run.declared})
-    if len({overrides.get("name", run.name) for run in selected}) < len(selected):
+    if len({str(overrides.get("name", run.name)) for run in selected}) < len(selected):
         raise ValueError(
             "Two of these runs have one `name`, and would overwrite each other. Give each its own."
         )

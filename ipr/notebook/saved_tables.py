@@ -49,13 +49,6 @@ def read(path: Path) -> pd.DataFrame:
     columns = zip(*rows, strict=True)
     filled = [(name.strip(), cells) for name, *cells in columns if "".join([name, *cells]).strip()]
     is_engines = {"detector", "ci_low", "ci_high"} <= {name for name, _ in filled}
-    settings = dict(filled).get("network", []) if is_engines else []
-    if "" in settings:  # ipr writes NaN for a value that it does not know
-        line = body[settings.index("")].line
-        raise ValueError(
-            f"{path}, line {line}: this row has no setting. If it was added, such as a total, remove it."
-        )
-
     plain = []
     for name, cells in filled:
         numbers = [cell.strip().replace("−", "-") for cell in cells]

@@ -92,7 +92,7 @@ def sweeps(
             panel.plot(bound[x], bound[y], ":", color="0.4", label="known waveform")
         if x:
             panel.set_title(as_text(key))
-        panel.label_outer()
+    label_outside(axes)
     joined = pd.concat(tables.values())
     return finish(figure, report.title(joined) if title is None else title, trials_note(joined, x))
 

@@ -52,14 +52,14 @@ def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
 
 
 def label_outside(axes: list[Axes]) -> None:
-    """Keep the x labels of the panels that have none below them, and the y labels of the leftmost."""
+    """Keep the x labels of the panels that have none below them, and y labels unless the leftmost has the same."""
     across = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
     for place, panel in enumerate(axes):
         is_lowest, is_leftmost = place + across >= len(axes), place % across == 0
         panel.tick_params(labelbottom=is_lowest)
         if not is_lowest:
             panel.set_xlabel("")
-        if not is_leftmost:
+        if not is_leftmost and panel.get_ylabel() == axes[place - place % across].get_ylabel():
             panel.set_ylabel("")
 
 

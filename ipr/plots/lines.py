@@ -14,7 +14,7 @@ from ipr.plots.frame import as_text, legend_label
 from ipr.plots.style import AXIS_LABELS, BOUND_LABEL, NOMINAL_LINE, case_look, look
 from ipr.ranking import cases
 from ipr.report.markup import FORMULA
-from ipr.report.titles import case_words, number_text
+from ipr.report.titles import case_words, number_text, shared
 from ipr.report.wording import label, wanted_pd
 
 # A curve with this many points gets a band in place of error bars, and only about _MARKERS markers.
@@ -77,8 +77,7 @@ def curves(
     _upper_bounds(axes, bounds, x)
     if y == "pd":
         axes.set_ylim(-0.02, 1.02)
-    if y == "extra_snr_db":
-        versus = str(table["versus"].iloc[0])
+    if y == "extra_snr_db" and (versus := shared(table, "versus")):
         axes.axhline(0, color=look(versus)["color"], lw=1, label=legend_label(versus))
     if nominal is not None:
         (axes.axvline if x == "nominal_pfa" and y != "pfa" else axes.axhline)(nominal, **NOMINAL_LINE)
@@ -130,12 +129,12 @@ def _curve(axes: Axes, rows: pd.DataFrame, x: str, y: str, style: dict[str, Any]
     dense = len(rows) >= _MANY_POINTS
     step = round(len(rows) / _MARKERS) if dense else 1
     axes.plot(rows[x], estimates, markevery=(int(stagger * step), step), **style)
-    shared = {"color": style["color"], "gid": style["gid"]}
+    common = {"color": style["color"], "gid": style["gid"]}
     if dense:
         low, high = (rows[end].where(np.isfinite(estimates)) for end in ("ci_low", "ci_high"))
-        axes.fill_between(rows[x], low, high, alpha=0.25, lw=0, **shared)
+        axes.fill_between(rows[x], low, high, alpha=0.25, lw=0, **common)
     else:
-        axes.vlines(measured[x], measured["ci_low"], measured["ci_high"], lw=1, **shared)
+        axes.vlines(measured[x], measured["ci_low"], measured["ci_high"], lw=1, **common)
 
 
 def _upper_bounds(axes: Axes, bounds: list[tuple[pd.DataFrame, str]], x: str) -> None:
@@ -158,10 +157,11 @@ def _label_axes(axes: Axes, table: pd.DataFrame, x: str, y: str) -> None:
     if y == "snr_db":
         ylabel = f"Average SNR for {wanted_pd(table)} (dB)"
     elif y == "behind_db":
-        place = "above the limit" if "limit" in set(table["detector"]) else "behind the best"
-        ylabel = f"SNR {place}, for {wanted_pd(table)} (dB)"
+        what = "SNR above the limit," if "limit" in set(table["detector"]) else "Extra SNR"
+        ylabel = f"{what} for {wanted_pd(table)} (dB)"
     elif y == "extra_snr_db":
-        ylabel = f"Extra SNR over {label(str(table['versus'].iloc[0]))} (dB)"
+        versus = shared(table, "versus")
+        ylabel = f"Extra SNR over {label(versus)} (dB)" if versus else "Extra SNR (dB)"
     axes.set(xlabel=as_text(AXIS_LABELS.get(x, x)), ylabel=as_text(ylabel))
     if x == "samples":
         axes.set_xscale("log")

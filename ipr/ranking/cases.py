@@ -68,12 +68,16 @@ def split(table: pd.DataFrame, along: str | None, measured: str | None = None) -
             keys.append(column)
     keys += _also_differing(labelled, codes, settings, keys)
 
-    # A threshold does not depend on the echo, so another one means another curve.
-    if "threshold" in table and (along == "snr_db" or ("events" in table and _clashes(codes, keys, along))):
+    repeated_rows = len(codes) - _combinations(codes, list(codes))  # a sweep may list a point twice
+    is_crossed = "events" in table and _clashes(codes, keys, along) > repeated_rows
+    # A threshold does not depend on the echo, so another one means another curve. So it does if it stays the same along
+    # curves that nothing else tells apart.
+    if "threshold" in table and (
+        along == "snr_db" or (is_crossed and _is_label(codes, "threshold", keys, places))
+    ):
         by_curve = table["threshold"].groupby([codes[key] for key in ["detector", *keys]])
         labelled["part"] = codes["part"] = by_curve.transform(_ordinal)
         keys += ["part"] * (codes["part"].nunique() > 1)
-    repeated_rows = len(codes) - _combinations(codes, list(codes))  # a sweep may list a point twice
     if _clashes(codes, keys, along) > repeated_rows:
         raise ValueError(
             "The table has several rows for one detector and point, and no column tells them apart. "

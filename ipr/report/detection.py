@@ -60,6 +60,10 @@ def extra_snr(curves: pd.DataFrame, versus: str, levels: Iterable[float]) -> pd.
     tables = []
     for case, level in itertools.product(cases.split(curves, "snr_db"), levels):
         needed = snr_for_pd(case.rows, level)
+        if versus not in needed.index:
+            raise ValueError(
+                f"curves has no detector {versus!r}. Choose versus among {joined(needed.index)}."
+            )
         setting = needed.filter(cases.SETTINGS).drop(columns=["snr_db", "pd_wanted"])
         snr, low, high = (
             needed[name].replace([-np.inf, np.inf], np.nan) for name in ("snr_db", "ci_low", "ci_high")

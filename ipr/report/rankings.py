@@ -69,7 +69,7 @@ def gaps(table: pd.DataFrame, by: str, detectors: Iterable[str] | None = None) -
         for case in cases.split(rows, by)
     }
     printed = pd.concat(blocks, names=["Links", "Detector"]).rename(label, level="Detector").reset_index()
-    note = f"Each Pd point has {table['trials'].min():,} trials. {margins_sentence(shown)}"
+    note = f"Each Pd point has {table['trials'].min():,} trials. {margins_sentence(shown)} {missing_sentence(shown)}"
     return f"{markdown(printed.fillna(''))}\n{note.strip()}\n"
 
 
@@ -95,7 +95,8 @@ def span(table: pd.DataFrame, detector: str) -> str:
     behind = table.loc[table["detector"] == detector, "behind_db"]
     finite = behind[np.isfinite(behind)]
     reached = f"{len(finite)} of {len(behind)} cases reach {wanted_pd(table)}"
-    return f"{label(detector)}: {finite.min():+z.1f} to {finite.max():+z.1f} dB ({reached})."
+    extent = f"{finite.min():+z.1f} to {finite.max():+z.1f} dB" if len(finite) else NO_VALUE
+    return f"{label(detector)}: {extent} ({reached})."
 
 
 def is_measured_from_the_best(table: pd.DataFrame, keys: list[str]) -> bool:
@@ -115,12 +116,16 @@ def gap_text(row: pd.Series, yardstick: str) -> str:
 
 def margins_sentence(table: pd.DataFrame) -> str:
     """For a table that shows gaps without their intervals."""
-    margins = (table["behind_high"] - table["behind_db"]).where(lambda each: each > 0).dropna()
-    sizes = (
-        f"The 95% intervals are typically ±{margins.median():.2f} dB, and at most ±{margins.max():.2f} dB."
-    )
-    missing = f" An entry is {NO_VALUE} where a curve does not cross that Pd."
-    return sizes * (not margins.empty) + missing * (not np.isfinite(table["behind_db"].astype(float)).all())
+    margins = table["behind_high"] - table["behind_db"]
+    margins = margins[margins > 0]
+    if margins.empty:
+        return ""
+    return f"The 95% intervals are typically ±{margins.median():.2f} dB, and at most ±{margins.max():.2f} dB."
+
+
+def missing_sentence(table: pd.DataFrame) -> str:
+    is_whole = np.isfinite(table["behind_db"].astype(float)).all()
+    return "" if is_whole else f"An entry is {NO_VALUE} where a curve does not cross that Pd."
 
 
 def _who_is_best(table: pd.DataFrame, wanted: str) -> str:

@@ -48,6 +48,7 @@ def ranking_latex(table: pd.DataFrame, pd_wanted: float | None = None) -> str:
         yardstick = "limit"
 
     notes = [
+        rankings.missing_sentence(table),
         setting and f"{setting}.",
         "The thresholds were set for another case, so Pfa is not equal." * has_unequal_pfa,
         f"Each Pd point has {table['trials'].min():,.0f} trials.",

@@ -224,3 +224,17 @@ def test_noise_of_the_wrong_shape_is_refused():
     means = wishart.draw_means([PAPER], 1, np.random.default_rng(0))
     with pytest.raises(ValueError, match=r"of shape \(5, 2, 8, 6\), not"):
         Evaluator([PAPER], means, {"mine": mine}, [None]).values(5, noise=np.ones((5, 1, 8, 6)))
+
+
+def test_a_record_that_is_padded_with_zeros_keeps_its_estimates(by_specification):
+    def padded(shape, rng):
+        return ipr.signals.complex_noise(shape, rng) * (np.arange(shape[-1]) < shape[-1] - 1)
+
+    options = {
+        "detectors": ["rao", "cfar", mine, unaligned_gradient],
+        "source": ipr.Channel(waveform=padded, noise=padded),
+    }
+    expected = by_specification(ipr.simulate, PAPER, 40, **options)
+    for name, values in ipr.simulate(PAPER, 40, **options).items():
+        assert values.all()
+        np.testing.assert_allclose(values, expected[name], rtol=1e-9)

@@ -155,6 +155,7 @@ def test_papermills_python_interface_with_another_backend_and_a_misspelling(tmp_
         ("table1 --sweep L 64,128 -p L 32", "cannot vary L"),
         ("table1 --sweep L 64,128 --sweep seed 1,2", "one parameter"),
         ("--sweep L 64,128", "Name the run"),
+        ("table1 -y {'name':[a]}", "name must be text"),
         ("table1 -p name ../../x", "use letters"),
         ("table1 -p out own.py/results", "own.py is a file"),
     ],

@@ -220,3 +220,11 @@ def test_an_edited_table_is_named_and_never_enters_the_kept_copy(tmp_path, recwa
         assert notebook.load_runs(tmp_path)["pd"][0] == 0.5
     results.store(tmp_path, "fig03", {"parameters": {"name": "fig03"}}, {}, {}, {"note.md": "more"})
     assert notebook.load_runs(tmp_path)["pd"][0] == 0.5
+
+
+@pytest.mark.parametrize("other", [["a", "b"], [[1, 2], [3, 4]]])
+def test_lists_of_unlike_contents_survive_parquet(tmp_path, other):
+    for value in [1, 2], other:
+        save(tmp_path, shape=value)
+    notebook.load_runs(tmp_path).to_parquet(tmp_path / "all.parquet")
+    assert pd.read_parquet(tmp_path / "all.parquet")["shape"].nunique() == 2

@@ -76,10 +76,9 @@ def test_what_ipr_wrote_is_never_reinterpreted(tmp_path, table):
         (CLEAN + "Made by me\n", "line 5: this is not a row"),
         (GERMAN.replace("dB", "dB;check this"), "line 4: this is not a row"),
         ("detector,pd,ci_low,ci_high\n,fraction,,\nrao,1,1,1\n", "line 2: pd is 'fraction'"),
-        ("detector,ci_low,ci_high,network\nrao,1,1,paper\nTotal,1,1,\n", "line 3: this row has no setting"),
         ("", "is empty"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_what_cannot_be_read_for_certain_is_named(tmp_path, text, message):
     with pytest.raises(ValueError, match=message):

@@ -23,7 +23,7 @@ class CompiledGram(Gram):
     def of_draws(cls, matrix: NDArray, last: NDArray, samples: int) -> Self:
         """From contiguous arrays with one axis of trials, such as `Program.run` gives for one point."""
         gram = cls(matrix, last, samples)
-        gram._from_draws = True
+        gram._from_draws = bool(last.all())  # a zero, as after padding, leaves the phase to NumPy
         return gram
 
     def waveform(self, reference_weights: NDArray, surveillance_weights: NDArray | None = None) -> Waveform:
