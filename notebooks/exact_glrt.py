@@ -140,7 +140,8 @@ table = pd.concat(rankings, ignore_index=True)
 chosen = resolve(detectors, network.nt, network.nr)
 yours = [key for key in chosen if key not in PAPER_DETECTORS]
 shown = ["glrt", "lrt", *yours]
-title = f"The exact likelihood ratio and the paper's. {report.setting(table)}"
+title = "The exact likelihood ratio and the paper's, against the best detector"
+title += f"\n{report.setting(table)}"
 figure = plots.sweep(table[table["detector"].isin(shown)], "dnr_db", "behind_db", title)
 
 # %% [markdown]
