@@ -56,6 +56,8 @@ MINE = "def mine(gram):\n    return ipr.detectors.rao(gram) ** 2\n"
 
 @pytest.fixture(scope="module")
 def one_shell(tmp_path_factory):
+    # Compile now, since the notice of that would count as a cell's output.
+    ipr.simulate(ipr.Scenario.paper(), 1, detectors={"own": lambda gram: ipr.detectors.rao(gram)})
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("IPYTHONDIR", str(tmp_path_factory.mktemp("ipython")))
         patch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # the shell replaces it
