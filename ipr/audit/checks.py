@@ -112,8 +112,8 @@ class Check:
     def describe(self) -> str:
         """The status, and what was measured under which assumptions."""
         assumptions = " and ".join(filter(None, [self.links, self.phase]))
-        opening = self.status.capitalize() + f", with {assumptions}" * bool(assumptions)
-        return f"{opening}: {self.what} is {self.figure.text(self.unit)}."
+        under = f", with {assumptions}" if assumptions else ""
+        return f"{self.status.capitalize()}{under}: {self.what} is {self.figure.text(self.unit)}."
 
     def criterion(self) -> str:
         """The limits in words."""

@@ -107,10 +107,19 @@ def link_budget(
     >>> print(f"DNR {network.dnr_db:.1f} dB, SNR {network.snr_db:.1f} dB")
     DNR 58.4 dB, SNR -11.0 dB
     """
-    levels = {name: value for name, value in locals().items() if name != "scenario"}
-    budget = Budget.of(scenario, **levels)
+    arguments = {
+        "eirp_w": eirp_w,
+        "rcs_m2": rcs_m2,
+        "gain_db": gain_db,
+        "reference_gain_db": reference_gain_db,
+        "noise_figure_db": noise_figure_db,
+        "loss_db": loss_db,
+        "external_noise_db": external_noise_db,
+        "ground_m": ground_m,
+    }
+    budget = Budget.of(scenario, **arguments)
     _warn_of_hidden_links(scenario, budget.dnr(), budget.snr(scenario.target))
-    return _Origin(copy.deepcopy(levels), _LEVELS).applied(scenario, budget)
+    return _Origin(copy.deepcopy(arguments), _LEVELS).applied(scenario, budget)
 
 
 @dataclass(frozen=True)
@@ -206,9 +215,10 @@ class Budget:
         if given["external_noise_db"] is None:
             given["external_noise_db"] = _usual_external_noise_db(scenario)
 
-        eirp, rcs, gain, reference_gain, noise_factor, loss, external = (
-            _per_link(name, given[name], scenario) for name in _LEAST_DB
-        )
+        ratios = {name: _per_link(name, given[name], scenario) for name in _LEAST_DB}
+        eirp, rcs, loss = ratios["eirp_w"], ratios["rcs_m2"], ratios["loss_db"]
+        gain, reference_gain = ratios["gain_db"], ratios["reference_gain_db"]
+        noise_factor, external = ratios["noise_figure_db"], ratios["external_noise_db"]
         system_factor = noise_factor + (external - 1)  # F already counts an antenna at 290 K
         noise = Boltzmann * REFERENCE_TEMPERATURE_K * system_factor * scenario.sample_rate_hz
         wavelength = speed_of_light / np.array(scenario.carriers_hz)[:, None]

@@ -7,6 +7,7 @@ curves smooth.
 
 import enum
 import itertools
+import math
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -81,9 +82,8 @@ class Block:
         """The statistics: (points, detectors, trials)."""
         if self.source:
             with closing(self._batches(self.source)) as drawn:
-                return sampled.values(drawn, self.detectors, self.source, self.seen, self.turns.lock)[
-                    np.newaxis
-                ]
+                found = sampled.values(drawn, self.detectors, self.source, self.seen, self.turns.lock)
+            return found[np.newaxis]
         means, state = self._means_and_generator()
         evaluator = Evaluator(self.scenarios, means, self.detectors, self.compiled, self.turns.lock)
         return evaluator.values(self.trials, state)
@@ -119,7 +119,7 @@ class Block:
             return 1
         wanted = int(np.clip(_WAVEFORM_SAMPLES // self.scenarios[0].samples, 1, _MOST_WAVEFORMS))
         power_of_two = 2 ** (wanted.bit_length() - 1)  # so that each serves an equal share of a full block
-        return min(power_of_two, -(-self.trials // _kernel.WIDTH))
+        return min(power_of_two, math.ceil(self.trials / _kernel.WIDTH))
 
 
 def of_point(point: Setting, trials: int, seed: int, stream: Stream, index: int) -> Block:
@@ -148,7 +148,10 @@ def run(
     points = [Setting(scenario, source_for(detectors, source)) for scenario, source in points]
     for scenario, source in points:  # refuse what is too large before any work is done
         check_detectors(detectors, scenario)
-        (sampled.check_size if source else wishart.bytes_to_draw)(scenario)
+        if source:
+            sampled.check_size(scenario)
+        else:
+            wishart.bytes_to_draw(scenario)
     names = kernel_names(detectors, warn=not all(point.source for point in points))
     keeps_a_state = [not _repeats_itself(points[0].scenario, *item) for item in detectors.items()]
     turns = Turns()
@@ -201,7 +204,8 @@ def _repeats_itself(scenario: Scenario, name: str, detector: Detector) -> bool:
         return True
     source = source_for({name: detector}, None)
     count = min(_kernel.WIDTH, sampled.batch_size(scenario)) if source else _kernel.WIDTH
-    arrays = of_point(Setting(scenario, source), count, 0, Stream.SIMULATE, 0).inputs(np.arange(count), True)
+    few = of_point(Setting(scenario, source), count, 0, Stream.SIMULATE, 0)
+    arrays = few.inputs(np.arange(count), as_samples=bool(source))
     inputs = arrays if source else [Gram(*arrays, scenario.samples)]
     try:
         with np.errstate(all="ignore"):

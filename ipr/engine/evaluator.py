@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ipr.detectors import GLRT_MOST_ROUNDING, GLRT_ROUNDING
 from ipr.engine import _kernel, wishart
-from ipr.engine._kernel import mirror
 from ipr.engine.calling import Checked
 from ipr.engine.registry import Detector
 from ipr.gram import Gram
@@ -49,7 +48,7 @@ class Evaluator:
 
         others = list(itertools.compress(detectors.items(), ~self.is_compiled))
         self.in_numpy = [[Checked(*other, lock) for other in others] for _ in scenarios]
-        self.gram_of = _kernel.CompiledGram.of_draws if others and mirror.gram_is_intact() else Gram
+        self.gram_of = _kernel.gram_maker() if others else Gram
         self.samples = scenarios[0].samples
         self.chunk = int(np.clip(_CHUNK_BYTES // wishart.trial_bytes(scenarios[0]), 1, _CHUNK_TRIALS))
 

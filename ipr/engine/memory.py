@@ -14,17 +14,19 @@ from ipr.engine.registry import Detector
 from ipr.engine.sweep import Setting
 
 _MOST_VALUES = 3_000_000  # in all the tails, which then take about 50 MB
+_MOST_COUNTED = 2048  # points, at a few kilobytes each
 
 tails: defaultdict[Hashable, dict] = defaultdict(dict)
 """Each detector's `Tail` at each point, as far as it is known."""
 
 
 def make_room() -> None:
+    """Forget the tails once they are too many. It counts copies, since another thread may be adding to them."""
     if sum(len(tail.values) for each in list(tails.values()) for tail in list(each.values())) > _MOST_VALUES:
         tails.clear()
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=_MOST_COUNTED)
 def counts_at(key: Hashable) -> dict:
     """The trials above each (detector, level) at a point, as far as they are known. The caller adds to it."""
     return {}

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipr import detectors as formulas
 from ipr import signals
-from ipr.engine._kernel import CompiledGram, complex_noise, mirror, robust
+from ipr.engine._kernel import complex_noise, gram_maker, mirror, robust
 from ipr.engine._parallel import Turns
 from ipr.engine.calling import Checked, evaluate
 from ipr.engine.registry import Detector, holds_users_code, is_ours, takes_samples
@@ -51,9 +51,10 @@ def random_phases(shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
 
 def check_size(scenario: Scenario) -> None:
     """Refuse a scenario that is too large to simulate on samples."""
-    if math.prod(scenario.sizes) > MAX_SAMPLES:
+    samples = math.prod(scenario.sizes)
+    if samples > MAX_SAMPLES:
         raise ValueError(
-            f"On samples, Nt × Nr × L must be at most {MAX_SAMPLES:,}, not {math.prod(scenario.sizes):,}. Lower L, or "
+            f"On samples, Nt × Nr × L must be at most {MAX_SAMPLES:,}, not {samples:,}. Lower L, or "
             "leave out the source and the detectors that take samples: Gram draws have no such limit."
         )
 
@@ -96,10 +97,11 @@ def values(
         for name, each in detectors.items()
     }
     found: dict[str, list[NDArray]] = {name: [] for name, each in detectors.items() if takes_samples(each)}
+    is_users = holds_users_code(source)
     grams = []
     for reference, surveillance, gram in drawn:
         grams.append(gram)
-        if holds_users_code(source):
+        if is_users:
             _refuse_repeat(gram, seen)
         for name, parts in found.items():
             if name in shipped and detectors[name] is formulas.robust:
@@ -108,12 +110,11 @@ def values(
 
     # Gram matrices are small, so their detectors take all the batches in one call. The kernel finds the
     # eigenvectors only where that pays, which is where the samples are cheap to draw.
-    is_cheap = is_ours(source) and source is not signals.aligned and mirror.gram_is_intact()
-    matrix, last = (
-        np.concatenate([each.matrix for each in grams]),
-        np.concatenate([each.last for each in grams]),
-    )
-    whole = (CompiledGram.of_draws if is_cheap else Gram)(matrix, last, grams[0].samples)
+    is_cheap = is_ours(source) and source is not signals.aligned
+    make = gram_maker() if is_cheap else Gram
+    matrix = np.concatenate([each.matrix for each in grams])
+    last = np.concatenate([each.last for each in grams])
+    whole = make(matrix, last, grams[0].samples)
     return np.array(
         [np.concatenate(found[name]) if name in found else calls[name](whole) for name in detectors]
     )

@@ -39,6 +39,7 @@ _SPARE_COPIES = 14  # of a waveform, beside one for each receiver: mostly the FF
 _BATCHES_IN_MEMORY = 16  # short waveforms are drawn together, in batches of up to MAX_BYTES over this
 _FEWEST_REMEMBERED = 16  # waveforms; for fewer, drawing one for the key would cost too large a share
 _LARGEST_REMEMBERED = 2**16  # bytes of their means; the paper's network has 60 KiB a block
+_REMEMBERED_BLOCKS = 512  # which then take at most 32 MiB
 _DELAYED_AT_ONCE = 2**18  # samples, when a long waveform's copies are made a few at a time
 
 
@@ -158,7 +159,7 @@ def seeded_bases(scenario: Scenario, waveforms: int, entropy: Any, spawn_key: tu
     return _seeded_bases(scenario.replace(dnr_db=0, snr_db=None, mnr_db=0), *key, sample)
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=_REMEMBERED_BLOCKS)
 def _seeded_bases(
     scenario: Scenario, waveforms: int, entropy: Any, spawn_key: tuple, _sample: bytes = b""
 ) -> NDArray:

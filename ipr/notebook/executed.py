@@ -58,12 +58,12 @@ def refresh_pair(source: Path, notebook: Any, rescue: Path) -> Path | None:
     path = source.with_suffix(".ipynb")
     fresh = text(notebook, paired=True).encode()
     stored = path.read_bytes() if path.is_file() else fresh
-    earlier = _sources(stored)
-    if earlier == _sources(fresh) and not agreement.differences(path.parent, {path.name: fresh}):
+    earlier, present = _sources(stored), _sources(fresh)
+    if earlier == present and not agreement.differences(path.parent, {path.name: fresh}):
         return None
 
     copy = None
-    if earlier - _sources(fresh):
+    if earlier - present:
         copy = rescue / f"{path.stem}.before-{hashlib.sha256(stored).hexdigest()[:8]}.ipynb"
         atomic_write(copy, stored)
     atomic_write(path, fresh)

@@ -71,9 +71,11 @@ class Run:
 
     def edited(self) -> list[str]:
         """The parameters whose defaults differ from the values of the notebook's first listed run."""
+        if self.is_own:
+            return []
         first = next((run for run in load().values() if run.source == self.source), self)
         defaults = first.defaults()
-        return [name for name, value in first.values().items() if value != defaults[name] and not self.is_own]
+        return [name for name, value in first.values().items() if value != defaults[name]]
 
     def values(self, quick: bool = False, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The parameters to run with. Those that the notebook does not declare are left out."""

@@ -34,7 +34,7 @@ class _Interpolation(NamedTuple):
 
 def first_guess(curve: Mapping[float, Counts], trials: int, pd_wanted: float) -> float:
     """The SNR near which to start, from a rough scan."""
-    events = _events(curve)
+    events = events_of(curve)
     low, high = _bracket(events, pd_wanted * trials)
     if math.isinf(high):  # The curve never gets there, so look where it comes closest.
         return max(events, key=events.__getitem__)
@@ -57,7 +57,7 @@ def next_snrs(
     if missing := {below, above} - curve.keys():
         return missing
 
-    low, high = _bracket(_events(curve), pd_wanted * trials)
+    low, high = _bracket(events_of(curve), pd_wanted * trials)
     if math.isinf(high):  # Every point so far is too low: go up, in growing strides.
         stride = max(STEP_DB, 2 * (low - above))
         snr_db = min(low + stride, scan[-1])
@@ -75,7 +75,7 @@ def solve(curve: Mapping[float, Counts], trials: int, pd_wanted: float, limit: L
 
     The errors of the threshold and of the two counts are carried to the SNR to first order (the delta method).
     """
-    low, high = _bracket(_events(curve), pd_wanted * trials)
+    low, high = _bracket(events_of(curve), pd_wanted * trials)
     if math.isinf(high):
         return Paired(math.inf)
     if math.isinf(low):
@@ -94,7 +94,8 @@ def solve(curve: Mapping[float, Counts], trials: int, pd_wanted: float, limit: L
     return Paired(found.snr_db, from_threshold | {"pd_trials": from_below + from_above})
 
 
-def _events(curve: Mapping[float, Counts]) -> dict[float, int]:
+def events_of(curve: Mapping[float, Counts]) -> dict[float, int]:
+    """The detections at each SNR, at the threshold itself."""
     return {snr_db: counts[0].sum() for snr_db, counts in curve.items()}
 
 

@@ -71,7 +71,7 @@ class Experiment:
         extend = partial(self._extend, point, detectors, limits)
         rough: Curves = {name: {} for name in detectors}
         for snrs in np.array_split(scan, _SCAN_PARTS):
-            most = {name: max((each[0].sum() for each in rough[name].values()), default=0) for name in rough}
+            most = {name: max(crossing.events_of(rough[name]).values(), default=0) for name in rough}
             rising = [name for name in rough if most[name] < max(pds) * _ROUGH_TRIALS]
             extend(rough, {name: set(snrs.tolist()) for name in rising}, _ROUGH_TRIALS)
         guesses = {

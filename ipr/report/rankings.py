@@ -61,13 +61,11 @@ def gaps(table: pd.DataFrame, by: str, detectors: Iterable[str] | None = None) -
     """`behind_db` in a sweep of `ipr.compare`, as Markdown, with a column for each value of `by`."""
     table = with_model_labels(table)
     shown = table if detectors is None else table[table["detector"].isin(list(detectors))]
-    blocks = {
-        case_words({"links": model} | case.settings): gap_grid(
-            case.rows, [case_words({by: each}) for each in case.rows[by]]
-        )
-        for model, rows in shown.groupby("links", sort=False)
-        for case in cases.split(rows, by)
-    }
+    blocks = {}
+    for model, rows in shown.groupby("links", sort=False):
+        for case in cases.split(rows, by):
+            headings = [case_words({by: value}) for value in case.rows[by]]
+            blocks[case_words({"links": model} | case.settings)] = gap_grid(case.rows, headings)
     printed = pd.concat(blocks, names=["Links", "Detector"]).rename(label, level="Detector").reset_index()
     note = f"Each Pd point has {table['trials'].min():,} trials. {margins_sentence(shown)} {missing_sentence(shown)}"
     return f"{markdown(printed.fillna(''))}\n{note.strip()}\n"

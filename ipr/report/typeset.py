@@ -19,7 +19,7 @@ _CHARACTERS_ACROSS = 40  # of the numbers in that type that fit beside the names
 
 # As shares of the column. A name that is longer than its share wraps.
 _NAME_WIDTH = 0.35  # enough for our longest label
-_SMALL_CHARACTER = 0.0187
+_SMALL_CHARACTER = 0.0187  # the width of one character of a number, in the small type
 _NAME_BESIDE_THRESHOLDS = 0.2
 
 
@@ -50,7 +50,7 @@ def ranking_latex(table: pd.DataFrame, pd_wanted: float | None = None) -> str:
     notes = [
         rankings.missing_sentence(table),
         setting and f"{setting}.",
-        "The thresholds were set for another case, so Pfa is not equal." * has_unequal_pfa,
+        "The thresholds were set for another case, so Pfa is not equal." if has_unequal_pfa else "",
         f"Each Pd point has {table['trials'].min():,.0f} trials.",
     ]
     if len(found) == 1:
@@ -73,9 +73,10 @@ def threshold_latex(table: pd.DataFrame) -> str:
             lines.append(_subheading(case_words(case.settings), len(headings)))
         for row in case.rows.itertuples():
             cells = [f"{row.threshold:#.4g}", f"{row.ci_low:#.4g}–{row.ci_high:#.4g}"]
-            if has_paper:
-                is_compared = not math.isnan(row.paper)
-                cells += [f"{row.paper:g}" * is_compared, deviation_text(row.deviation_percent) * is_compared]
+            if has_paper and math.isnan(row.paper):
+                cells += ["", ""]
+            elif has_paper:
+                cells += [f"{row.paper:g}", deviation_text(row.deviation_percent)]
             lines.append(_detector_row(row.detector, cells))
     note = f"Each threshold comes from {table['trials'].min():,.0f} trials. {', '.join(title(table).splitlines())}."
     return _with_notes([_tabular(lines, len(headings) - 1, _NAME_BESIDE_THRESHOLDS)], [note], _USUAL_TYPE)

@@ -5,6 +5,7 @@ figure, so that a reader can apply another.
 """
 
 from ipr import report
+from ipr.report.alarms import NEAR_FACTOR
 
 # Algebra
 ROUNDING = 1e-8
@@ -23,7 +24,7 @@ STRONGLY = 2
 """A threshold depends strongly on the DNR if it changes by at least this factor."""
 
 # False alarms. The paper plots them over many decades.
-NEAR_NOMINAL = 2
+NEAR_NOMINAL = NEAR_FACTOR
 """Pfa is at its nominal value if it is within this factor of it."""
 EXCESSIVE = 10
 """There are far too many false alarms from this factor on."""

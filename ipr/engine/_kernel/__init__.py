@@ -28,7 +28,7 @@ Compiled, and apart from the rest:
 """
 
 from ipr.engine import _jit  # noqa: F401  (it must import Numba first)
-from ipr.engine._kernel.grams import CompiledGram
+from ipr.engine._kernel.grams import CompiledGram, gram_maker
 from ipr.engine._kernel.lanes import WIDTH
 from ipr.engine._kernel.program import Program, complex_noise, generator, waveform_of
 from ipr.engine._kernel.sums import FROM_S0_AND_S1, NAMES
@@ -41,5 +41,6 @@ __all__ = [
     "Program",
     "complex_noise",
     "generator",
+    "gram_maker",
     "waveform_of",
 ]

@@ -1,11 +1,12 @@
 """The `Gram` that a user's detector gets in a simulation. The kernel finds its eigenvectors."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipr.engine._kernel import entry
+from ipr.engine._kernel import entry, mirror
 from ipr.engine._kernel.waveforms import Outputs
 from ipr.gram import Gram, Waveform
 
@@ -62,3 +63,8 @@ class CompiledGram(Gram):
         inputs = map(row_per_matrix, (self.matrix, self.last, scales))
         entry.waveform(*inputs, Outputs(*map(row_per_matrix, found)))
         return Waveform(**found._asdict())
+
+
+def gram_maker() -> Callable[[NDArray, NDArray, int], Gram]:
+    """What makes a `Gram` of draws: the kernel's copy, unless `ipr.Gram` has been edited."""
+    return CompiledGram.of_draws if mirror.gram_is_intact() else Gram

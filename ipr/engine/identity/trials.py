@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from ipr import signals
 from ipr.engine import block, sampled, wishart
-from ipr.engine._kernel import CompiledGram, mirror
+from ipr.engine._kernel import gram_maker
 from ipr.engine.calling import evaluate
 from ipr.engine.registry import Detector, takes_samples
 from ipr.engine.sampled import Source
 from ipr.engine.sweep import Setting
-from ipr.gram import Gram
 from ipr.scenario import Scenario
 
 # Users store fingerprints in their tables, so the next three numbers must never change.
@@ -28,6 +27,7 @@ _MOST_NUMBERS = 2**17
 _TRIALS_WITH_ECHO = 32
 _NEAREST_TRIALS = 16
 _NEAREST_BLOCKS = 3  # to find a trial again, all those before it in its block must be drawn
+_REMEMBERED_GROUPS = 32  # of up to 4 MiB each: those of eight points of a sweep
 
 
 class Run(NamedTuple):
@@ -52,8 +52,7 @@ class Group(NamedTuple):
         first, second = self.inputs(takes_samples(detector))
         if takes_samples(detector):
             return evaluate("", detector, first, second)
-        make: Callable[..., Gram] = CompiledGram.of_draws if mirror.gram_is_intact() else Gram
-        return evaluate("", detector, make(first, second, self.scenario.samples))
+        return evaluate("", detector, gram_maker()(first, second, self.scenario.samples))
 
     def inputs(self, as_samples: bool) -> tuple[NDArray, NDArray]:
         """Their samples (reference, surveillance), or else their `Gram.matrix` and `Gram.last`."""
@@ -64,17 +63,15 @@ class Group(NamedTuple):
         return draw(self, as_samples)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=_REMEMBERED_GROUPS)
 def _drawn(group: Group, as_samples: bool) -> tuple[NDArray, NDArray]:
     seed, trials, source, numbers = group.run
     point = Setting(group.scenario, source)
     indices, places = np.divmod(numbers, block.size_at(point))
-    parts = [
-        block.of_point(point, trials, seed, block.Stream.THRESHOLDS, index).inputs(
-            places[indices == index], as_samples
-        )
-        for index in np.unique(indices).tolist()
-    ]
+    parts = []
+    for index in np.unique(indices).tolist():
+        holding = block.of_point(point, trials, seed, block.Stream.THRESHOLDS, index)
+        parts.append(holding.inputs(places[indices == index], as_samples))
     first, second = map(np.concatenate, zip(*parts, strict=True))
     return first, second
 

@@ -35,9 +35,7 @@ class DelaySpan:
 
     max_delay: int
     clutter_delay: int
-    may_widen: bool = (
-        False  # the clutter delay was not given, so it follows any clutter that is found beyond it
-    )
+    may_widen: bool = False  # the clutter delay was not given, so it follows any clutter beyond it
 
     @classmethod
     def checked(cls, max_delay: int, clutter_delay: int | None) -> "DelaySpan":
